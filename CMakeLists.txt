@@ -1,0 +1,54 @@
+cmake_minimum_required(VERSION 3.20)
+project(Lockplace VERSION 0.1.0 LANGUAGES C CXX)
+
+option(LOCKPLACE_TESTS "Build lockplace's tests" ${PROJECT_IS_TOP_LEVEL})
+option(LOCKPLACE_WERROR "Treat warnings as errors" OFF)
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+
+find_package(fmt REQUIRED)
+find_package(Threads REQUIRED)
+find_package(LLVM 19.1 REQUIRED CONFIG HINTS /usr/lib/llvm-19)
+find_library(LOCKPLACE_CLANG_LIBRARY clang-cpp PATHS ${LLVM_LIBRARY_DIR} NO_DEFAULT_PATH REQUIRED)
+
+add_library(lockplace_options INTERFACE)
+target_include_directories(lockplace_options INTERFACE ${PROJECT_SOURCE_DIR} runtime)
+target_include_directories(lockplace_options SYSTEM INTERFACE ${LLVM_INCLUDE_DIRS})
+target_compile_options(lockplace_options INTERFACE
+  -Wall -Wextra -Wno-missing-field-initializers $<$<BOOL:${LOCKPLACE_WERROR}>:-Werror>)
+target_link_libraries(lockplace_options INTERFACE fmt::fmt LLVM Threads::Threads)
+
+# One library for each folder. The further arguments are the libraries that it may use.
+function(lockplace_library name folder)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*.cpp)
+  list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
+  if(sources)
+    add_library(lockplace_${name} STATIC ${sources})
+    target_link_libraries(lockplace_${name} PUBLIC lockplace_options ${ARGN})
+  else()
+    add_library(lockplace_${name} INTERFACE)
+    target_link_libraries(lockplace_${name} INTERFACE lockplace_options ${ARGN})
+  endif()
+endfunction()
+
+lockplace_library(ir ir)
+lockplace_library(script frontend/script lockplace_ir)
+lockplace_library(profile frontend/profile lockplace_ir)
+lockplace_library(cxx frontend/cxx lockplace_ir ${LOCKPLACE_CLANG_LIBRARY})
+lockplace_library(cost cost lockplace_ir)
+lockplace_library(passes passes lockplace_cost)
+lockplace_library(emit emit lockplace_cost)
+lockplace_library(verify verify lockplace_ir)
+lockplace_library(tools tools lockplace_script lockplace_profile lockplace_cxx lockplace_passes
+  lockplace_emit lockplace_verify)
+
+if(LOCKPLACE_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

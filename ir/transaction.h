@@ -1,0 +1,125 @@
+// A transaction: its locks, its steps, and the control flow between them.
+//
+// Both languages lower to this. A script is the case with no `body`: its steps run once each, in
+// order, every lock is the only one of its class, and every lock can be taken at any time.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "ir/id.h"
+#include "ir/source.h"
+#include "ir/statement.h"
+
+namespace lp {
+
+// Weight times duration. Whole for a script with whole weights; an estimate for C++.
+using Cost = double;
+
+enum class Mode : std::uint8_t {
+  kShared,
+  kExclusive,
+  kIntentionShared,
+  kIntentionExclusive,
+  kSharedIntentionExclusive,
+};
+
+// How emitted code finds a lock's address.
+enum class Naming : std::uint8_t {
+  kFixed,    // `spelling` cannot fault, so it may be evaluated wherever it is in scope
+  kChecked,  // `spelling` follows a pointer or an index: only where a use is sure to follow
+  kInline,   // known only inside its step, from the value of the expression at `site`
+  kHidden,   // cannot be named here: only the gate of its class can stand in for it
+  kGate,     // the gate of its class
+};
+
+struct Lock {
+  ClassId lock_class;
+  std::string name;  // as reports show it: "a", "from.mu"
+  // kShared if the transaction only reads what the lock guards and the mutex has a shared mode.
+  Mode mode = Mode::kExclusive;
+  Naming naming = Naming::kFixed;
+
+  // The rest is for C++.
+  std::string spelling;  // the mutex, as an expression; of `lp_it` for kInline
+  std::string loop;      // for a set of locks: the loop header that `spelling` runs under
+  SourceRange site;      // the expression that kInline wraps; otherwise the first use
+  std::vector<LockId> prerequisites;      // held while the address is computed
+  std::vector<SourceRange> out_of_scope;  // where `spelling` does not compile or means another
+  std::string hidden_because;             // for kHidden
+  bool found_under_lock = false;  // the mutex may be destroyed once all other locks are released
+  bool self_locking = false;      // every use is inside a nested transaction, which takes it too
+  bool retired = false;           // `delete` destroys the mutex in the step that uses it
+};
+
+struct Use {
+  LockId lock;
+  bool writes = false;
+  // The step uses a pointer that an earlier step derived under the lock: it must stay held, but
+  // its name need not be valid here.
+  bool carried = false;
+  std::string data;  // C++: what is used, such as "from.balance"
+};
+
+// Memory or an effect, for dependencies between C++ steps. Equal ids may alias.
+using PlaceId = Id<struct PlaceTag>;
+
+struct Step {
+  SourceRange range;
+  std::vector<Use> uses;  // exactly one in a script
+  Cost duration = 1;
+  Cost frequency = 1;  // estimated runs per run of the transaction
+
+  // A script's `w.c(a)`: the earlier reads that this write depends on. Absent means all of them.
+  std::optional<std::vector<StepId>> inputs;
+
+  // The rest is for C++.
+  std::vector<PlaceId> reads;
+  std::vector<PlaceId> writes;
+  std::vector<LockId> renames;  // after this step, these locks' spellings may mean other mutexes
+  bool has_effect = false;      // running it twice would show, so no restart can follow it
+  bool may_leave = false;  // may throw, jump or end the program, so it may be what guards a pointer
+  bool may_fail = false;   // may throw for want of memory
+  bool waits = false;      // I/O or sleeping
+};
+
+// A lock or unlock step that a script's author wrote, standing before access step `position`.
+struct WrittenLockStep {
+  std::uint32_t position = 0;
+  LockId lock;
+  std::optional<Mode> mode;  // absent for an unlock
+  SourceRange range;
+};
+
+// A place where lockplace took a coarser lock than the finest one, and why.
+struct Fallback {
+  std::string kind;  // "gate", "restart", "unannotated", "unknown-call", ...
+  SourceRange range;
+  std::string cause;
+  std::string remedy;
+  // What the transaction costs with this fallback, less what it would cost without.
+  Cost cost = 0;
+  std::vector<StepId> steps;  // the steps that it puts under every lock, if it does
+};
+
+struct Transaction {
+  std::string name;    // unique in its program
+  SourceRange marker;  // the script's name token, or `LP_TRANSACTION();`
+  SourceRange range;   // the whole definition, or from the marker to the end of its scope
+  Cost frequency = 1;  // runs, relative to the other transactions
+  IdVector<LockId, Lock> locks;
+  IdVector<StepId, Step> steps;  // in source order
+
+  std::vector<WrittenLockStep> written_locks;  // a script that is already locked
+
+  // The rest is for C++.
+  std::optional<Statement> body;
+  IdVector<PlaceId, std::string> places;  // their names, to explain a dependency
+  std::vector<Fallback> fallbacks;        // those that the frontend chose
+  bool keep_order = false;                // reordering is off
+  bool can_restart = true;                // a label and a goto are allowed here
+};
+
+}  // namespace lp
