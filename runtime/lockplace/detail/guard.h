@@ -1,0 +1,275 @@
+// The locks of one run of a transaction. Only rewritten code uses a guard, always as a local
+// variable, on one thread.
+//
+// A slot is one lock of the plan; at run time it names any number of mutexes. A mutex is locked
+// once, however many slots name it, and unlocked when none does or the guard ends, in reverse order
+// of acquisition. A nested guard skips what an enclosing one holds, and claims the rest.
+//
+// ThreadLocks can do all of that. To cost no more than hand-placed locks, a guard does the work
+// itself while it is the only one and each slot names one mutex of its own (State::kSimple). Its
+// address never escapes, so the optimiser keeps `simple_` in registers or folds it away. `simple_`
+// is written in every state, which spares the optimiser a merge, but is true only in that one.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <type_traits>
+#include <utility>
+
+#include "batch.h"
+#include "request.h"
+#include "thread_locks.h"
+
+namespace lockplace::detail {
+
+struct NoMeters {
+  LP_DETAIL_INLINE Meter* For(std::size_t /*slot*/) const { return nullptr; }
+};
+
+template <std::size_t Slots, class Meters>
+class BasicGuard {
+ public:
+  BasicGuard(const BasicGuard&) = delete;
+  BasicGuard& operator=(const BasicGuard&) = delete;
+
+  // Takes locks of one class, in the order of their keys.
+  template <class... Requests>
+  LP_DETAIL_INLINE void Acquire(Requests... requests) {
+    Take<Way::kBlock>(requests...);
+  }
+
+  // Takes locks out of order, under an exclusive gate.
+  template <class... Requests>
+  LP_DETAIL_INLINE void Claim(Requests... requests) {
+    Take<Way::kClaim>(requests...);
+  }
+
+  // If a mutex is busy: releases all of this guard's locks, waits for it, and returns false.
+  template <class... Requests>
+  [[nodiscard]] LP_DETAIL_INLINE bool Try(Requests... requests) {
+    return Take<Way::kTry>(requests...) || Forget();
+  }
+
+  // Try, for a mutex that may be destroyed once the other locks are gone. It backs off instead.
+  template <class... Requests>
+  [[nodiscard]] LP_DETAIL_INLINE bool TryFound(Requests... requests) {
+    return Take<Way::kTryFound>(requests...) || Forget();
+  }
+
+  // Takes `request_for(object)` in the middle of an expression.
+  template <class Object, class RequestFor>
+  LP_DETAIL_INLINE Object&& AcquireIn(Object&& object, RequestFor request_for) {
+    Acquire(request_for(object));
+    return static_cast<Object&&>(object);
+  }
+
+  template <class Object, class RequestFor>
+  LP_DETAIL_INLINE Object&& ClaimIn(Object&& object, RequestFor request_for) {
+    Claim(request_for(object));
+    return static_cast<Object&&>(object);
+  }
+
+  // The mutex is about to be destroyed: waits for its last holder, and leaves it unlocked and
+  // unknown to every guard of this thread.
+  template <class Request>
+  LP_DETAIL_INLINE void Retire(Request request) {
+    request.ForEach([&thread = thread_, meter = MeterOf<Request>()](auto single) {
+      thread.Retire(single.mutex, &decltype(single)::Ops::kKind, meter);
+    });
+  }
+
+  template <std::size_t... Slot>
+  LP_DETAIL_INLINE void Release() {
+    static_assert(((Slot < Slots) && ...), "lockplace: the guard has no such slot");
+    if (LP_DETAIL_LIKELY(IsSimple())) {
+      UnlockSimple(std::index_sequence<Slot...>());
+    } else if (const SlotSet slots = BitsToRelease<Slot...>() & used_; slots != 0) {
+      thread_.Release(slots);
+    }
+    if constexpr (Slots <= kLastBit + 1) used_ &= ~(SlotSet{0} | ... | Bit(Slot));
+    if constexpr (kMayBeSimple) ((simple_[Slot].position = kEmpty), ...);
+  }
+
+ protected:
+  LP_DETAIL_INLINE explicit BasicGuard(Meters meters) noexcept : meters_(meters) {
+    if (kMayBeSimple && LP_DETAIL_LIKELY(thread_.state == State::kIdle)) {
+      thread_.state = State::kSimple;
+    } else {
+      outer_base_ = thread_.Enter();
+    }
+  }
+
+  // Throws what a callable of LP_AFTER_RELEASE throws.
+  LP_DETAIL_INLINE ~BasicGuard() noexcept(false) {
+    if (LP_DETAIL_LIKELY(IsSimple())) {
+      UnlockSimple(SimpleSlots());
+      thread_.holds.Truncate(0);
+      thread_.state = State::kIdle;
+    } else {
+      thread_.Leave(outer_base_);
+    }
+  }
+
+ private:
+  using State = ThreadLocks::State;
+
+  static constexpr bool kMayBeSimple = Slots <= 12 && std::is_same_v<Meters, NoMeters>;
+  static constexpr std::size_t kEmpty = SIZE_MAX;
+  // The slots from here on share one bit, so their mutexes are unlocked with the last of them.
+  static constexpr std::size_t kLastBit = 63;
+  using SimpleSlots = std::make_index_sequence<kMayBeSimple ? Slots : 0>;
+
+  struct SimpleSlot {
+    void* mutex = nullptr;
+    const Kind* kind = nullptr;
+    std::size_t position = kEmpty;  // in the thread's holds
+  };
+
+  static constexpr SlotSet Bit(std::size_t slot) {
+    return SlotSet{1} << (slot < kLastBit ? slot : kLastBit);
+  }
+
+  LP_DETAIL_INLINE bool IsSimple() const { return kMayBeSimple && thread_.state == State::kSimple; }
+
+  template <class Request>
+  LP_DETAIL_INLINE Meter* MeterOf() {
+    static_assert(Request::kSlot < Slots, "lockplace: the guard has no such slot");
+    return meters_.For(Request::kSlot);
+  }
+
+  template <Way How, class Request>
+  LP_DETAIL_INLINE static Wanted Want(Request request, Meter* meter) {
+    using Ops = typename Request::Ops;
+    static_assert(Ops::kCanTry || !MayFail(How), "lockplace: this mutex has no try-lock");
+    return {Ops::Key(request.mutex), {request.mutex, &Ops::kKind, Bit(Request::kSlot), meter}};
+  }
+
+  template <Way How, class... Requests>
+  LP_DETAIL_INLINE bool Take(Requests&... requests) {
+    (MarkUsed<Requests::kSlot>(), ...);
+    if constexpr (sizeof...(Requests) == 1 && (Requests::kSingle && ...)) {
+      return TakeOne<How>(requests...);
+    } else if constexpr (sizeof...(Requests) == 2 && (Requests::kSingle && ...)) {
+      return TakeTwo<How>(requests...);
+    } else {
+      constexpr std::size_t kSingles = sizeof...(Requests);
+      Batch<(kSingles < 32 ? 32 : kSingles)> batch;
+      (requests.ForEach([&batch, meter = MeterOf<Requests>()](auto single) {
+        batch.Add(Want<How>(single, meter));
+      }),
+       ...);
+      return batch.TakeInOrder(thread_, How);
+    }
+  }
+
+  template <Way How, class First, class Second>
+  LP_DETAIL_INLINE bool TakeTwo(First first, Second second) {
+    if (Precedes(Want<How>(second, nullptr), Want<How>(first, nullptr))) {
+      return TakeOne<How>(second) && TakeOne<How>(first);
+    }
+    return TakeOne<How>(first) && TakeOne<How>(second);
+  }
+
+  template <Way How, class Request>
+  LP_DETAIL_INLINE bool TakeOne(Request request) {
+    using Ops = typename Request::Ops;
+    static_assert(Ops::kCanTry || !MayFail(How), "lockplace: this mutex has no try-lock");
+    void* const mutex = request.mutex;
+    constexpr SlotSet kBit = Bit(Request::kSlot);
+    if constexpr (!kMayBeSimple) {
+      return thread_.Take(How, mutex, &Ops::kKind, kBit, MeterOf<Request>());
+    } else {
+      SimpleSlot& slot = simple_[Request::kSlot];
+      if (slot.position != kEmpty && slot.mutex == mutex && slot.kind == &Ops::kKind &&
+          IsSimple()) {
+        return true;
+      }
+      if (LP_DETAIL_LIKELY(IsSimple() && slot.position == kEmpty && taken_ < HoldList::kInline &&
+                           !Names(mutex, SimpleSlots()))) {
+        if (How == Way::kBlock || !Ops::TryLock(mutex)) {
+          if constexpr (MayFail(How)) {
+            thread_.PrepareRestart(How, mutex, &Ops::kKind, nullptr);
+            return false;
+          }
+          Ops::Lock(mutex);
+        }
+        thread_.holds.PushAt(taken_, mutex, &Ops::kKind, kBit);
+      } else if (!thread_.Take(How, mutex, &Ops::kKind, kBit, MeterOf<Request>()) && MayFail(How)) {
+        return false;
+      }
+      slot.mutex = mutex;
+      slot.kind = &Ops::kKind;
+      slot.position = taken_++;
+      return true;
+    }
+  }
+
+  template <std::size_t... Slot>
+  LP_DETAIL_INLINE bool Names([[maybe_unused]] const void* mutex,
+                              std::index_sequence<Slot...> /*slots*/) const {
+    return ((simple_[Slot].position != kEmpty && simple_[Slot].mutex == mutex) || ...);
+  }
+
+  template <std::size_t... Slot>
+  LP_DETAIL_INLINE void UnlockSimple(std::index_sequence<Slot...> /*slots*/) {
+    if constexpr (kMayBeSimple && sizeof...(Slot) == 1) {
+      ((simple_[Slot].position != kEmpty ? UnlockSlot<Slot>() : void()), ...);
+    } else if constexpr (kMayBeSimple && sizeof...(Slot) > 1) {
+      if (((simple_[Slot].position == kEmpty) && ...)) return;
+      for (std::size_t position = taken_; position-- > 0;) {
+        ((simple_[Slot].position == position ? UnlockSlot<Slot>() : void()), ...);
+      }
+    }
+  }
+
+  template <std::size_t Slot>
+  LP_DETAIL_INLINE void UnlockSlot() {
+    const SimpleSlot& slot = simple_[Slot];
+    thread_.holds.EraseAt(slot.position);
+    slot.kind->unlock(slot.mutex);
+  }
+
+  template <std::size_t Slot>
+  LP_DETAIL_INLINE void MarkUsed() {
+    used_ |= Bit(Slot);
+    if constexpr (Slots > kLastBit + 1 && Slot >= kLastBit) high_used_[Slot - kLastBit] = true;
+  }
+
+  template <std::size_t... Slot>
+  LP_DETAIL_INLINE SlotSet BitsToRelease() {
+    constexpr SlotSet kBits = (SlotSet{0} | ... | Bit(Slot));
+    if constexpr (Slots > kLastBit + 1) {
+      ((Slot >= kLastBit ? void(high_used_[Slot - kLastBit] = false) : void()), ...);
+      for (const bool used : high_used_) {
+        if (used) return kBits & ~Bit(kLastBit);
+      }
+    }
+    return kBits;
+  }
+
+  // After a failed try, which has released everything. Always false.
+  LP_DETAIL_INLINE bool Forget() {
+    used_ = 0;
+    if constexpr (Slots > kLastBit + 1) {
+      for (bool& used : high_used_) used = false;
+    }
+    Forget(SimpleSlots());
+    return false;
+  }
+
+  template <std::size_t... Slot>
+  LP_DETAIL_INLINE void Forget(std::index_sequence<Slot...> /*slots*/) {
+    taken_ = 0;
+    ((simple_[Slot].position = kEmpty), ...);
+  }
+
+  ThreadLocks& thread_ = thread_locks_v1;
+  Meters meters_;
+  std::size_t outer_base_ = 0;
+  std::size_t taken_ = 0;  // in State::kSimple, the size of the thread's holds
+  SlotSet used_ = 0;       // at least the slots that name a mutex
+  SimpleSlot simple_[kMayBeSimple && Slots > 0 ? Slots : 1];
+  bool high_used_[Slots > kLastBit ? Slots - kLastBit : 1] = {};
+};
+
+}  // namespace lockplace::detail

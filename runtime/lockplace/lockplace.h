@@ -1,0 +1,87 @@
+// What a program that uses lockplace includes: the macros that people write, and the guard that
+// rewritten code calls. C++17, GCC or Clang, no library to link.
+#pragma once
+
+#include "detail/guard.h"
+#include "detail/plan.h"
+#include "rw_mutex.h"
+
+// The rest of the enclosing scope is one transaction.
+#define LP_TRANSACTION() ::lockplace::detail::Unrewritten()
+
+// Turns off reordering for the enclosing transaction.
+#define LP_KEEP_ORDER() ::lockplace::detail::KeepOrder()
+// The next statement takes n units of time, not 1.
+#define LP_DURATION(n) ::lockplace::detail::Duration(n)
+// The next loop runs about n times, or the next `if` is taken with probability n.
+#define LP_REPEATS(n) ::lockplace::detail::Repeats(n)
+
+// Runs a callable when the thread's outermost transaction has ended, or at once outside any.
+// The transaction's own variables are gone by then: capture them by value.
+#define LP_AFTER_RELEASE(...) ::lockplace::detail::AfterRelease(__VA_ARGS__)
+
+#define LP_GUARDED_BY(m) LP_DETAIL_CLANG(guarded_by(m))
+#define LP_PT_GUARDED_BY(m) LP_DETAIL_CLANG(pt_guarded_by(m))
+#define LP_REQUIRES(...) LP_DETAIL_CLANG(requires_capability(__VA_ARGS__))
+#define LP_ACQUIRED_BEFORE(...) LP_DETAIL_CLANG(acquired_before(__VA_ARGS__))
+
+#ifdef __LOCKPLACE__
+// Before a function, variable, field or parameter: it needs no lock.
+#define LP_UNSHARED __attribute__((annotate("lockplace.unshared")))
+// After a mutex's name: holding it costs n per step, not 1.
+#define LP_WEIGHT(n) __attribute__((annotate("lockplace.weight", n)))
+#else
+#define LP_UNSHARED
+#define LP_WEIGHT(n)
+#endif
+
+// Emitted around rewritten code, whose locks Clang's analysis cannot follow.
+#ifdef __clang__
+#define LP_TRUST_LOCKS_BEGIN                                                               \
+  _Pragma("clang diagnostic push") _Pragma("clang diagnostic ignored \"-Wthread-safety\"") \
+      _Pragma("clang diagnostic ignored \"-Wthread-safety-beta\"")                         \
+          _Pragma("clang diagnostic ignored \"-Wthread-safety-negative\"")                 \
+              _Pragma("clang diagnostic ignored \"-Wthread-safety-verbose\"")
+#define LP_TRUST_LOCKS_END _Pragma("clang diagnostic pop")
+#else
+#define LP_TRUST_LOCKS_BEGIN
+#define LP_TRUST_LOCKS_END
+#endif
+
+namespace lockplace {
+namespace detail {
+
+// Never defined, so a compiler that ignores the attribute fails at the link.
+__attribute__((error(
+    "this LP_TRANSACTION() has not been rewritten, so it would take no locks; compile the output "
+    "of 'lockplace rewrite', or call lockplace_target() on this target in CMake"))) void
+Unrewritten() noexcept;
+
+inline void KeepOrder() noexcept {}
+inline void Duration(double /*units*/) noexcept {}
+inline void Repeats(double /*times*/) noexcept {}
+
+struct alignas(128) Gate {  // processors fetch cache lines in pairs
+  RwMutex mutex;
+};
+
+template <std::uint64_t Id>
+LP_DETAIL_ONE_PER_PROCESS inline Gate gate;
+
+}  // namespace detail
+
+// The program-wide lock with this id. It is usable during static initialisation.
+template <std::uint64_t Id>
+RwMutex& GateOf() noexcept {
+  return detail::gate<Id>.mutex;
+}
+
+// The locks of one run of a transaction, in `Slots` slots. See detail/guard.h.
+template <std::size_t Slots>
+class Guard : public detail::BasicGuard<Slots, detail::NoMeters> {
+ public:
+  LP_DETAIL_INLINE Guard() noexcept : detail::BasicGuard<Slots, detail::NoMeters>({}) {}
+  LP_DETAIL_INLINE ~Guard() = default;
+};
+
+}  // namespace lockplace
