@@ -37,7 +37,7 @@ struct Statement {
   Kind kind = Kind::kSimple;
   // For a block, the text between its braces, or its one statement if it has none.
   SourceRange range;
-  // The statement with its own comments, as whole lines. No position if it shares a line.
+  // The statement with its own comments and line end. Those of a block's children adjoin.
   SourceRange lines;
   StepId setup;  // runs once before `step`: the first clause of a for loop
   StepId step;
@@ -46,7 +46,8 @@ struct Statement {
   std::string label;
   bool braced = true;
   bool pinned = false;  // no statement moves across it, nor does it move
-  bool sealed = false;  // nothing may be inserted before it
+  // Locks whose spellings use a name that this statement declares anew.
+  std::vector<LockId> hides;
   std::vector<Statement> children;
 
   bool operator==(const Statement&) const = default;

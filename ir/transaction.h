@@ -35,6 +35,15 @@ enum class Naming : std::uint8_t {
   kGate,     // the gate of its class
 };
 
+// A way to learn a lock's addresses ahead of the checks and loops around its uses, by running those
+// again with nothing else in them.
+struct Replay {
+  std::string spelling;  // statements that pass each mutex to `lp_add`
+  std::vector<LockId> prerequisites;
+  std::vector<StepId> renamed_by;  // it is valid only after the last of these
+  StepId due;                      // the start of the outermost loop that it runs, if any
+};
+
 struct Lock {
   ClassId lock_class;
   std::string name;  // as reports show it: "a", "from.mu"
@@ -43,15 +52,19 @@ struct Lock {
   Naming naming = Naming::kFixed;
 
   // The rest is for C++.
-  std::string spelling;  // the mutex, as an expression; of `lp_it` for kInline
-  std::string loop;      // for a set of locks: the loop header that `spelling` runs under
-  SourceRange site;      // the expression that kInline wraps; otherwise the first use
-  std::vector<LockId> prerequisites;      // held while the address is computed
-  std::vector<SourceRange> out_of_scope;  // where `spelling` does not compile or means another
-  std::string hidden_because;             // for kHidden
+  std::string spelling;               // the mutex, as an expression; of `lp_it` for kInline
+  bool collects = false;              // `spelling` is statements that pass each mutex to `lp_add`
+  SourceRange site;                   // the expression that kInline wraps; otherwise the first use
+  std::vector<LockId> prerequisites;  // held while the address is computed
+  // After these steps `spelling` may mean another mutex. For kInline: its step, if that runs the
+  // site more than once.
+  std::vector<StepId> renamed_by;
+  StepId due;  // it is taken before this step, though first used later
+  std::optional<Replay> replay;
+  std::string hidden_because;     // for kHidden
   bool found_under_lock = false;  // the mutex may be destroyed once all other locks are released
-  bool self_locking = false;      // every use is inside a nested transaction, which takes it too
   bool retired = false;           // `delete` destroys the mutex in the step that uses it
+  bool bypasses_mutex = false;    // kHidden, and some use is outside any nested transaction
 };
 
 struct Use {
@@ -78,10 +91,11 @@ struct Step {
   // The rest is for C++.
   std::vector<PlaceId> reads;
   std::vector<PlaceId> writes;
-  std::vector<LockId> renames;  // after this step, these locks' spellings may mean other mutexes
-  bool has_effect = false;      // running it twice would show, so no restart can follow it
+  std::vector<TransactionId> nested;  // the transactions that it may run, at any depth
+  bool has_effect = false;            // running it twice would show, so no restart can follow it
   bool may_leave = false;  // may throw, jump or end the program, so it may be what guards a pointer
   bool may_fail = false;   // may throw for want of memory
+  bool may_fault = false;  // follows a pointer or an index, or divides
   bool waits = false;      // I/O or sleeping
 };
 
@@ -116,10 +130,12 @@ struct Transaction {
 
   // The rest is for C++.
   std::optional<Statement> body;
-  IdVector<PlaceId, std::string> places;  // their names, to explain a dependency
-  std::vector<Fallback> fallbacks;        // those that the frontend chose
-  bool keep_order = false;                // reordering is off
-  bool can_restart = true;                // a label and a goto are allowed here
+  IdVector<PlaceId, std::string> places;   // their names, to explain a dependency
+  std::vector<Fallback> fallbacks;         // those that the frontend chose
+  std::vector<SourceRange> inner_markers;  // further markers in its text, which join it
+  std::vector<SourceRange> unseen;         // text that the preprocessor skipped
+  bool keep_order = false;                 // reordering is off
+  bool can_restart = true;                 // a label and a goto are allowed here
 };
 
 }  // namespace lp
