@@ -35,6 +35,9 @@ struct LockClass {
   bool in_tree = false;  // a node of the data access tree
   ClassId parent;        // there; invalid for a root
 
+  bool is_granule = false;  // a node of a script's `granules` hierarchy
+  ClassId container;        // there; invalid for a root
+
   // The rest is for C++.
   bool single = true;              // the program has one mutex of this class
   bool can_try = false;            // in every mode that it is taken in
@@ -50,11 +53,28 @@ struct OrderConstraint {
   SourceRange range;
 };
 
+// One operation of a schedule, such as `R1(x)` or `C1`.
+struct Operation {
+  enum class Kind : std::uint8_t { kRead, kWrite, kCommit, kAbort };
+
+  Kind kind = Kind::kRead;
+  std::uint32_t transaction = 0;  // its number, as written
+  ClassId object;                 // invalid for a commit or an abort
+  SourceRange range;
+};
+
+struct Schedule {
+  std::string name;  // unique among its script's schedules
+  SourceRange range;
+  std::vector<Operation> operations;
+};
+
 struct Program {
   Language language = Language::kScript;
   IdVector<ClassId, LockClass> classes;
   IdVector<TransactionId, Transaction> transactions;
   std::vector<OrderConstraint> constraints;  // free of cycles
+  std::vector<Schedule> schedules;
 };
 
 }  // namespace lp

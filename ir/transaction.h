@@ -85,7 +85,8 @@ struct Step {
   Cost duration = 1;
   Cost frequency = 1;  // estimated runs per run of the transaction
 
-  // A script's `w.c(a)`: the earlier reads that this write depends on. Absent means all of them.
+  // A script's `w.c(a)`: the write depends on these reads, and on earlier reads of their objects.
+  // Absent means every earlier read.
   std::optional<std::vector<StepId>> inputs;
 
   // The rest is for C++.

@@ -22,6 +22,7 @@ struct SequenceLock {
 struct SequenceStep {
   std::vector<LockId> locks;  // distinct; may be empty
   Cost duration = 1;
+  bool writes = true;  // only Croker's strategy asks
 };
 
 // The nodes of a dependency graph are the steps, under their indices, and then any number of
