@@ -13,17 +13,19 @@ namespace lockplace::detail {
 
 struct Wanted {
   std::uint64_t key;
-  Hold hold;
+  void* mutex;
+  const Kind* kind;
+  std::size_t slot;
 };
 
 // By key, then by address. Of two requests for one mutex the exclusive one is first, so the other
 // finds it held.
 LP_DETAIL_INLINE inline bool Precedes(const Wanted& a, const Wanted& b) {
-  if (a.key != b.key) return a.key < b.key;
-  const auto a_address = reinterpret_cast<std::uintptr_t>(a.hold.mutex);
-  const auto b_address = reinterpret_cast<std::uintptr_t>(b.hold.mutex);
+  if (LP_DETAIL_LIKELY(a.key != b.key)) return a.key < b.key;
+  const auto a_address = reinterpret_cast<std::uintptr_t>(a.mutex);
+  const auto b_address = reinterpret_cast<std::uintptr_t>(b.mutex);
   if (a_address != b_address) return a_address < b_address;
-  return !a.hold.kind->shared && b.hold.kind->shared;
+  return !a.kind->shared && b.kind->shared;
 }
 
 // Allocates only past `Inline` mutexes.
@@ -40,11 +42,19 @@ class Batch {
     items_[size_++] = wanted;
   }
 
-  bool TakeInOrder(ThreadLocks& thread, Way way) {
+  template <Way How, class Meters>
+  bool TakeInOrder(ThreadLocks& thread, Meters meters) {
     Sort();
+    thread.Generalize();
+    // While the keys are addresses, a mutex that this call has taken is the one before.
+    std::size_t earlier = thread.holds.size();
+    const void* previous = nullptr;
     for (std::size_t i = 0; i < size_; ++i) {
-      const Hold& hold = items_[i].hold;
-      if (!thread.Take(way, hold.mutex, hold.kind, hold.slots, hold.meter)) return false;
+      const auto [key, mutex, kind, slot] = items_[i];
+      if (key != reinterpret_cast<std::uintptr_t>(mutex)) earlier = SIZE_MAX;
+      Hold* const held = thread.holds.Find(mutex, mutex == previous ? SIZE_MAX : earlier);
+      if (!thread.Take(How, {mutex, kind, Bit(slot), meters.For(slot)}, held)) return false;
+      previous = mutex;
     }
     return true;
   }

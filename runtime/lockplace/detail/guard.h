@@ -22,6 +22,9 @@
 
 namespace lockplace::detail {
 
+template <std::size_t Value, std::size_t... List>
+inline constexpr int kCount = (0 + ... + (Value == List ? 1 : 0));
+
 struct NoMeters {
   LP_DETAIL_INLINE Meter* For(std::size_t /*slot*/) const { return nullptr; }
 };
@@ -73,6 +76,7 @@ class BasicGuard {
   // unknown to every guard of this thread.
   template <class Request>
   LP_DETAIL_INLINE void Retire(Request request) {
+    static_assert(Request::kSlot < Slots, "lockplace: the guard has no such slot");
     request.ForEach([&thread = thread_, meter = MeterOf<Request>()](auto single) {
       thread.Retire(single.mutex, &decltype(single)::Ops::kKind, meter);
     });
@@ -80,11 +84,12 @@ class BasicGuard {
 
   template <std::size_t... Slot>
   LP_DETAIL_INLINE void Release() {
+    static_assert(((kCount<Slot, Slot...> == 1) && ...), "lockplace: a slot is listed twice");
     static_assert(((Slot < Slots) && ...), "lockplace: the guard has no such slot");
     if (LP_DETAIL_LIKELY(IsSimple())) {
-      UnlockSimple(std::index_sequence<Slot...>());
+      UnlockSimple<true>(std::index_sequence<Slot...>());
     } else if (const SlotSet slots = BitsToRelease<Slot...>() & used_; slots != 0) {
-      thread_.Release(slots);
+      Current().Release(slots);
     }
     if constexpr (Slots <= kLastBit + 1) used_ &= ~(SlotSet{0} | ... | Bit(Slot));
     if constexpr (kMayBeSimple) ((simple_[Slot].position = kEmpty), ...);
@@ -95,18 +100,18 @@ class BasicGuard {
     if (kMayBeSimple && LP_DETAIL_LIKELY(thread_.state == State::kIdle)) {
       thread_.state = State::kSimple;
     } else {
-      outer_base_ = thread_.Enter();
+      frame_ = thread_.Enter();
     }
   }
 
   // Throws what a callable of LP_AFTER_RELEASE throws.
   LP_DETAIL_INLINE ~BasicGuard() noexcept(false) {
     if (LP_DETAIL_LIKELY(IsSimple())) {
-      UnlockSimple(SimpleSlots());
       thread_.holds.Truncate(0);
       thread_.state = State::kIdle;
+      UnlockSimple<false>(SimpleSlots());
     } else {
-      thread_.Leave(outer_base_);
+      thread_.Leave(frame_);
     }
   }
 
@@ -115,8 +120,7 @@ class BasicGuard {
 
   static constexpr bool kMayBeSimple = Slots <= 12 && std::is_same_v<Meters, NoMeters>;
   static constexpr std::size_t kEmpty = SIZE_MAX;
-  // The slots from here on share one bit, so their mutexes are unlocked with the last of them.
-  static constexpr std::size_t kLastBit = 63;
+
   using SimpleSlots = std::make_index_sequence<kMayBeSimple ? Slots : 0>;
 
   struct SimpleSlot {
@@ -125,23 +129,23 @@ class BasicGuard {
     std::size_t position = kEmpty;  // in the thread's holds
   };
 
-  static constexpr SlotSet Bit(std::size_t slot) {
-    return SlotSet{1} << (slot < kLastBit ? slot : kLastBit);
-  }
-
   LP_DETAIL_INLINE bool IsSimple() const { return kMayBeSimple && thread_.state == State::kSimple; }
+
+  LP_DETAIL_INLINE ThreadLocks& Current() const {
+    thread_.CheckCurrent(frame_);
+    return thread_;
+  }
 
   template <class Request>
   LP_DETAIL_INLINE Meter* MeterOf() {
-    static_assert(Request::kSlot < Slots, "lockplace: the guard has no such slot");
     return meters_.For(Request::kSlot);
   }
 
   template <Way How, class Request>
-  LP_DETAIL_INLINE static Wanted Want(Request request, Meter* meter) {
+  LP_DETAIL_INLINE static Wanted Want(Request request) {
     using Ops = typename Request::Ops;
     static_assert(Ops::kCanTry || !MayFail(How), "lockplace: this mutex has no try-lock");
-    return {Ops::Key(request.mutex), {request.mutex, &Ops::kKind, Bit(Request::kSlot), meter}};
+    return {Ops::Key(request.mutex), request.mutex, &Ops::kKind, Request::kSlot};
   }
 
   template <Way How, class... Requests>
@@ -154,17 +158,14 @@ class BasicGuard {
     } else {
       constexpr std::size_t kSingles = sizeof...(Requests);
       Batch<(kSingles < 32 ? 32 : kSingles)> batch;
-      (requests.ForEach([&batch, meter = MeterOf<Requests>()](auto single) {
-        batch.Add(Want<How>(single, meter));
-      }),
-       ...);
-      return batch.TakeInOrder(thread_, How);
+      (requests.ForEach([&batch](auto single) { batch.Add(Want<How>(single)); }), ...);
+      return batch.template TakeInOrder<How>(Current(), meters_);
     }
   }
 
   template <Way How, class First, class Second>
   LP_DETAIL_INLINE bool TakeTwo(First first, Second second) {
-    if (Precedes(Want<How>(second, nullptr), Want<How>(first, nullptr))) {
+    if (Precedes(Want<How>(second), Want<How>(first))) {
       return TakeOne<How>(second) && TakeOne<How>(first);
     }
     return TakeOne<How>(first) && TakeOne<How>(second);
@@ -177,7 +178,7 @@ class BasicGuard {
     void* const mutex = request.mutex;
     constexpr SlotSet kBit = Bit(Request::kSlot);
     if constexpr (!kMayBeSimple) {
-      return thread_.Take(How, mutex, &Ops::kKind, kBit, MeterOf<Request>());
+      return Current().Take(How, mutex, &Ops::kKind, kBit, MeterOf<Request>());
     } else {
       SimpleSlot& slot = simple_[Request::kSlot];
       if (slot.position != kEmpty && slot.mutex == mutex && slot.kind == &Ops::kKind &&
@@ -194,7 +195,8 @@ class BasicGuard {
           Ops::Lock(mutex);
         }
         thread_.holds.PushAt(taken_, mutex, &Ops::kKind, kBit);
-      } else if (!thread_.Take(How, mutex, &Ops::kKind, kBit, MeterOf<Request>()) && MayFail(How)) {
+      } else if (!Current().Take(How, mutex, &Ops::kKind, kBit, MeterOf<Request>()) &&
+                 MayFail(How)) {
         return false;
       }
       slot.mutex = mutex;
@@ -210,27 +212,28 @@ class BasicGuard {
     return ((simple_[Slot].position != kEmpty && simple_[Slot].mutex == mutex) || ...);
   }
 
-  template <std::size_t... Slot>
+  template <bool Erase, std::size_t... Slot>
   LP_DETAIL_INLINE void UnlockSimple(std::index_sequence<Slot...> /*slots*/) {
     if constexpr (kMayBeSimple && sizeof...(Slot) == 1) {
-      ((simple_[Slot].position != kEmpty ? UnlockSlot<Slot>() : void()), ...);
+      ((simple_[Slot].position != kEmpty ? UnlockSlot<Erase, Slot>() : void()), ...);
     } else if constexpr (kMayBeSimple && sizeof...(Slot) > 1) {
       if (((simple_[Slot].position == kEmpty) && ...)) return;
       for (std::size_t position = taken_; position-- > 0;) {
-        ((simple_[Slot].position == position ? UnlockSlot<Slot>() : void()), ...);
+        ((simple_[Slot].position == position ? UnlockSlot<Erase, Slot>() : void()), ...);
       }
     }
   }
 
-  template <std::size_t Slot>
+  template <bool Erase, std::size_t Slot>
   LP_DETAIL_INLINE void UnlockSlot() {
     const SimpleSlot& slot = simple_[Slot];
-    thread_.holds.EraseAt(slot.position);
+    if constexpr (Erase) thread_.holds.EraseAt(slot.position);
     slot.kind->unlock(slot.mutex);
   }
 
   template <std::size_t Slot>
   LP_DETAIL_INLINE void MarkUsed() {
+    static_assert(Slot < Slots, "lockplace: the guard has no such slot");
     used_ |= Bit(Slot);
     if constexpr (Slots > kLastBit + 1 && Slot >= kLastBit) high_used_[Slot - kLastBit] = true;
   }
@@ -265,7 +268,7 @@ class BasicGuard {
 
   ThreadLocks& thread_ = thread_locks_v1;
   Meters meters_;
-  std::size_t outer_base_ = 0;
+  ThreadLocks::Frame frame_{};
   std::size_t taken_ = 0;  // in State::kSimple, the size of the thread's holds
   SlotSet used_ = 0;       // at least the slots that name a mutex
   SimpleSlot simple_[kMayBeSimple && Slots > 0 ? Slots : 1];

@@ -15,8 +15,14 @@ namespace lockplace::detail {
 
 class Meter;
 
-// Bit i stands for slot i of a guard.
+// Bit i stands for slot i of a guard. The slots from kLastBit on share one bit, so their mutexes
+// are unlocked with the last of them.
 using SlotSet = std::uint64_t;
+inline constexpr std::size_t kLastBit = 63;
+
+constexpr SlotSet Bit(std::size_t slot) {
+  return SlotSet{1} << (slot < kLastBit ? slot : kLastBit);
+}
 
 struct Hold {
   void* mutex;  // null once it is released: a gap
@@ -32,10 +38,10 @@ class HoldList {
   std::size_t size() const { return size_; }
   Hold* data() { return heap_ != nullptr ? heap_ : inline_; }
 
-  // Null if the mutex is not held.
-  Hold* Find(const void* mutex) {
+  // Null if the mutex is not held. The caller may promise that it is not at `end` or later.
+  Hold* Find(const void* mutex, std::size_t end = SIZE_MAX) {
     if (LP_DETAIL_LIKELY(heap_ == nullptr)) {
-      for (std::size_t i = 0; i < size_; ++i) {
+      for (std::size_t i = 0; i < size_ && i < end; ++i) {
         if (inline_[i].mutex == mutex) return &inline_[i];
       }
       return nullptr;

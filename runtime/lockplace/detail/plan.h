@@ -10,15 +10,16 @@
 #include <cstdio>
 #include <cstdlib>
 
+#include "hash.h"
 #include "platform.h"
 
 // At namespace scope, with two identifiers and no semicolon.
 #define LP_PLAN(key, value) LP_DETAIL_PLAN(#key, #value, __COUNTER__)
 
-#define LP_DETAIL_PLAN(key, value, number)                               \
-  [[maybe_unused]] static const bool LP_DETAIL_JOIN(lp_plan_, number) =  \
-      ::lockplace::detail::CheckPlan<::lockplace::detail::HashName(key), \
-                                     ::lockplace::detail::HashName(value)>(key);
+#define LP_DETAIL_PLAN(key, value, number)                              \
+  [[maybe_unused]] static const bool LP_DETAIL_JOIN(lp_plan_, number) = \
+      ::lockplace::detail::CheckPlan<::lockplace::detail::Hash(key),    \
+                                     ::lockplace::detail::Hash(value)>(key);
 #define LP_DETAIL_JOIN(a, b) a##b
 
 #ifdef __clang__
@@ -28,13 +29,6 @@
 #endif
 
 namespace lockplace::detail {
-
-// FNV-1a, and never 0.
-constexpr std::uint64_t HashName(const char* name) {
-  std::uint64_t hash = 0xcbf29ce484222325U;
-  for (; *name != '\0'; ++name) hash = (hash ^ static_cast<unsigned char>(*name)) * 0x100000001b3U;
-  return hash == 0 ? 1 : hash;
-}
 
 template <std::uint64_t Key>
 LP_DETAIL_ONE_PER_PROCESS inline std::uint64_t plan_value = 0;

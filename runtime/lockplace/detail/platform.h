@@ -76,11 +76,16 @@ inline void SleepFor(std::uint32_t microseconds) {
 #endif
 }
 
-// Waits a random time that grows with `attempt`, so that rivals fall out of step.
-inline void BackOff(std::uint32_t attempt) {
+// A different sequence on each thread.
+inline std::uint32_t Random() noexcept {
   static thread_local std::uint64_t state = 0;
   state = state * 6364136223846793005U + (reinterpret_cast<std::uintptr_t>(&state) | 1U);
-  const auto random = static_cast<std::uint32_t>(state >> 33U);
+  return static_cast<std::uint32_t>(state >> 33U);
+}
+
+// Waits a random time that grows with `attempt`, so that rivals fall out of step.
+inline void BackOff(std::uint32_t attempt) {
+  const std::uint32_t random = Random();
   if (attempt < 6) {
     Pause(1 + random % (8U << attempt));
   } else if (attempt < 10) {

@@ -29,9 +29,8 @@ class Meter {
   // Takes the mutex, if it is free or `wait` is set.
   virtual bool Lock(void* mutex, const Kind& kind, bool wait) = 0;
   virtual void Unlocked() noexcept = 0;
-  // Bracket the wait between a failed try and the restart.
-  virtual void RestartBegins() noexcept = 0;
-  virtual void RestartEnds() noexcept = 0;
+  // After a failed try: calls `wait(context)`.
+  virtual void Restarted(void (*wait)(const void*), const void* context) = 0;
 
  protected:
   ~Meter() = default;
@@ -50,7 +49,7 @@ struct AtExit {
   Function function;
 };
 
-class ThreadLocks {
+class alignas(64) ThreadLocks {
  public:
   enum class State : std::uint32_t {
     kIdle,     // no guard
@@ -58,22 +57,32 @@ class ThreadLocks {
     kGeneral,  // every operation goes through this class, until the outermost guard ends
   };
 
-  // Begins a guard, and returns what Leave needs.
-  LP_DETAIL_OUTLINE std::size_t Enter() noexcept {
+  // Where a guard stands among those of its thread. All zero for the outermost.
+  struct Frame {
+    std::uint32_t nesting;
+    std::uint32_t outer_base;
+  };
+
+  LP_DETAIL_OUTLINE Frame Enter() noexcept {
     if (state == State::kIdle) {
       state = State::kGeneral;
-      return 0;
+      return {};
     }
     Generalize();
-    ++nesting_;
-    return std::exchange(base_, holds.size());
+    return {++nesting_, static_cast<std::uint32_t>(std::exchange(base_, holds.size()))};
   }
 
-  LP_DETAIL_OUTLINE void Leave(std::size_t outer_base) {
+  // Another guard would release this one's locks too early.
+  LP_DETAIL_INLINE void CheckCurrent(Frame frame) const noexcept {
+    if (frame.nesting != nesting_) DieOfOverlap();
+  }
+
+  LP_DETAIL_OUTLINE void Leave(Frame frame) {
+    CheckCurrent(frame);
     ReleaseAll();
     if (nesting_ != 0) {
       --nesting_;
-      base_ = outer_base;
+      base_ = frame.outer_base;
       return;
     }
     state = State::kIdle;
@@ -85,7 +94,13 @@ class ThreadLocks {
   // False if a try failed; the current guard then holds nothing.
   LP_DETAIL_OUTLINE bool Take(Way way, void* mutex, const Kind* kind, SlotSet slots, Meter* meter) {
     Generalize();
-    if (Hold* held = holds.Find(mutex)) {
+    return Take(way, {mutex, kind, slots, meter}, holds.Find(mutex));
+  }
+
+  // The same in State::kGeneral, given what Find says of the mutex.
+  LP_DETAIL_INLINE bool Take(Way way, const Hold& hold, Hold* held) {
+    const auto [mutex, kind, slots, meter] = hold;
+    if (held != nullptr) {
       if (held->kind->shared && !kind->shared) {
         Die("a transaction asked for exclusive mode on a mutex that it holds in shared mode; this "
             "is a fault in lockplace, please report it");
@@ -98,7 +113,7 @@ class ThreadLocks {
       PrepareRestart(way, mutex, kind, meter);
       return false;
     }
-    holds.Push({mutex, kind, slots, meter});
+    holds.Push(hold);
     return true;
   }
 
@@ -106,14 +121,14 @@ class ThreadLocks {
   LP_DETAIL_OUTLINE void PrepareRestart(Way way, void* mutex, const Kind* kind, Meter* meter) {
     Generalize();
     ReleaseAll();
-    if (meter != nullptr) meter->RestartBegins();
-    if (way == Way::kTry) {
+    const auto wait = [&] {
+      if (way == Way::kTryFound) return BackOff(failures_++);
       Lock(Way::kBlock, mutex, *kind, nullptr);
       kind->unlock(mutex);
-    } else {
-      BackOff(failures_++);
-    }
-    if (meter != nullptr) meter->RestartEnds();
+    };
+    if (meter == nullptr) return wait();
+    meter->Restarted([](const void* context) { (*static_cast<decltype(&wait)>(context))(); },
+                     &wait);
   }
 
   LP_DETAIL_OUTLINE void Release(SlotSet slots) {
@@ -143,13 +158,18 @@ class ThreadLocks {
     last_deferred_ = deferred;
   }
 
-  State state;
-
- private:
   void Generalize() noexcept {
     if (LP_DETAIL_LIKELY(state == State::kGeneral)) return;
     state = State::kGeneral;
     for (std::size_t i = 0; i < holds.size(); ++i) holds.data()[i].meter = nullptr;
+  }
+
+  State state;
+
+ private:
+  [[noreturn]] LP_DETAIL_OUTLINE static void DieOfOverlap() noexcept {
+    Die("a transaction went on while another that began inside it had not ended; do not switch "
+        "fibers or coroutines inside a transaction");
   }
 
   bool Lock(Way way, void* mutex, const Kind& kind, Meter* meter) const {
