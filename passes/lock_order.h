@@ -22,6 +22,8 @@ struct OrderClient {
   Cost floor = 0;
   // Roughly the microseconds that one call of `cost` takes. The work is bounded in these units.
   std::uint64_t effort = 200;
+  // `classes` as it takes them already, if it does. That order is kept unless another is cheaper.
+  std::vector<ClassId> current;
 };
 
 struct LockOrder {

@@ -1,0 +1,199 @@
+#include "emit/script.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <cstdint>
+#include <string_view>
+#include <utility>
+
+namespace lp {
+namespace {
+
+// Spelling out inputs can take space quadratic in the steps. Past this many names in a
+// transaction, a bare write stays bare, and so claims more inputs than it has.
+constexpr std::size_t kMaxAddedInputs = 1'000'000;
+
+constexpr std::string_view kLineEnds = "\r\n";
+
+std::string ActionText(const Plan& plan, const Action& action) {
+  static constexpr std::array kVerbs = {"ls.", "l.", "lis.", "lix.", "lsix."};  // by Mode
+  const Lock& lock = plan.locks[action.lock];
+  const bool release = action.kind == Action::Kind::kRelease;
+  return (release ? "u." : kVerbs[static_cast<std::size_t>(lock.mode)]) + lock.name;
+}
+
+std::string BareText(const Transaction& transaction, StepId step) {
+  const Use& use = transaction.steps[step].uses.front();
+  return (use.writes ? "w." : "r.") + transaction.locks[use.lock].name;
+}
+
+// Each step as it must be written to keep its meaning in the new order. A write that other reads
+// have overtaken lists its inputs, and says how many reads of an object count if not all do.
+IdVector<StepId, std::string> FullTexts(const Transaction& transaction, const std::vector<StepId>& order) {
+  const auto use_of = [&](StepId step) -> const Use& { return transaction.steps[step].uses[0]; };
+  IdVector<StepId, std::uint32_t> position(order.size());
+  IdVector<StepId, std::uint32_t> reads_before(order.size());
+  IdVector<LockId, std::vector<std::uint32_t>> read_positions(transaction.locks.size());
+  for (std::uint32_t i = 0, reads = 0; i < order.size(); ++i) {
+    position[order[i]] = i;
+    reads_before[order[i]] = reads;
+    if (use_of(order[i]).writes) continue;
+    read_positions[use_of(order[i]).lock].push_back(i);
+    ++reads;
+  }
+  const auto count_before = [&](LockId lock, std::uint32_t end) {
+    return std::ranges::lower_bound(read_positions[lock], end) - read_positions[lock].begin();
+  };
+
+  IdVector<StepId, std::string> texts(order.size());
+  // For a read: the latest new position among it and the earlier reads of its object.
+  IdVector<StepId, std::uint32_t> reach(order.size());
+  IdVector<LockId, std::size_t> slot(transaction.locks.size(), SIZE_MAX);
+  std::vector<StepId> latest_reads;  // one for each object read so far
+  std::size_t reads = 0;
+  std::size_t added = 0;
+  for (const StepId id : transaction.steps.ids()) {
+    const Step& step = transaction.steps[id];
+    std::string& text = texts[id] = BareText(transaction, id);
+    const std::vector<StepId>* inputs = step.inputs ? &*step.inputs : nullptr;
+    if (!use_of(id).writes) {
+      std::size_t& index = slot[use_of(id).lock];
+      if (index == SIZE_MAX) {
+        index = latest_reads.size();
+        latest_reads.push_back(id);
+      }
+      reach[id] = std::max(position[id], reach[std::exchange(latest_reads[index], id)]);
+      ++reads;
+    } else if (inputs == nullptr && reads_before[id] != reads && added <= kMaxAddedInputs) {
+      inputs = &latest_reads;
+      added += latest_reads.size();
+    }
+    if (inputs != nullptr) {
+      text += '(';
+      for (const StepId input : *inputs) {
+        const LockId lock = use_of(input).lock;
+        if (text.back() != '(') text += ", ";
+        text += transaction.locks[lock].name;
+        const auto count = count_before(lock, reach[input] + 1);
+        if (count != count_before(lock, position[id])) text += fmt::format(":{}", count);
+      }
+      text += ')';
+    }
+    if (step.duration != 1) text += fmt::format("@{}", step.duration);
+  }
+  return texts;
+}
+
+// What is kept of the text between two access steps.
+struct Gap {
+  std::string comment;  // at the end of the line of the step before
+  std::string lines;    // from that line's end to the next step
+};
+
+struct Layout {
+  SourceRange range;      // from the first step to the end of the last one's line
+  std::vector<Gap> gaps;  // before each access step, and after the last
+};
+
+// `piece` lies between two steps of any kind.
+void AddToGap(std::string_view piece, Gap& gap) {
+  const std::size_t line_end = std::min(piece.find_first_of(kLineEnds), piece.size());
+  std::string_view comment = piece.substr(0, line_end);
+  const std::size_t mark = comment.find('#');
+  if (mark == std::string_view::npos) {
+    comment = {};
+  } else if (const std::size_t comma = comment.find(','); comma < mark) {
+    comment.remove_prefix(comma + 1);
+  }
+  const std::string_view lines = piece.substr(line_end);
+  if (gap.lines.empty()) {
+    gap = {std::string(comment), std::string(lines)};
+  } else if (!comment.empty()) {
+    gap.lines.append(comment.substr(comment.find('#'))).append(lines);
+  } else if (const std::size_t own_line = lines.find('#'); own_line != std::string_view::npos) {
+    gap.lines.append(lines.substr(own_line));
+  }
+}
+
+Layout LayoutOf(const Transaction& transaction, std::string_view text) {
+  Layout layout{.gaps = std::vector<Gap>(transaction.steps.size() + 1)};
+  const auto reach = [&](SourceRange item, std::size_t gap) {
+    if (!layout.range.file.valid()) layout.range = {item.file, item.begin, item.begin};
+    AddToGap(text.substr(layout.range.end, item.begin - layout.range.end), layout.gaps[gap]);
+    layout.range.end = item.end;
+  };
+  auto written = transaction.written_locks.begin();
+  for (std::size_t i = 0; i < layout.gaps.size(); ++i) {
+    for (; written != transaction.written_locks.end() && written->position == i; ++written) {
+      reach(written->range, i);
+    }
+    if (i < transaction.steps.size()) reach(transaction.steps[StepId(i)].range, i);
+  }
+  const auto end = static_cast<std::uint32_t>(
+      std::min(text.find_first_of(kLineEnds, layout.range.end), text.size()));
+  reach({layout.range.file, end, end}, transaction.steps.size());
+
+  Gap& first = layout.gaps.front();
+  if (first.comment.empty() && first.lines.find('#') == std::string::npos) first = {};
+  std::string& last = layout.gaps.back().lines;
+  last.erase(last.find_last_not_of(" \t\r\n") + 1);
+  return layout;
+}
+
+// Line breaks stay where they are among the access steps. Where each step has its own line, the
+// comment at its end moves with it.
+Edit Rewrite(const Transaction& transaction, const Plan& plan, const Sources& sources) {
+  const auto [range, gaps] = LayoutOf(transaction, sources[transaction.range.file].text());
+  const IdVector<StepId, std::string> texts = FullTexts(transaction, plan.order);
+  const bool step_per_line =
+      std::none_of(gaps.begin() + 1, gaps.end() - 1, [](auto& gap) { return gap.lines.empty(); });
+
+  std::string text = gaps[0].comment + gaps[0].lines;
+  auto action = plan.actions.begin();
+  for (std::size_t i = 0; i < plan.order.size(); ++i) {
+    for (; action != plan.actions.end() && action->position == i; ++action) {
+      text += ActionText(plan, *action) + ", ";
+    }
+    text += texts[plan.order[i]];
+    const bool last = i + 1 == plan.order.size();
+    for (; action != plan.actions.end() && action->position == i + 1 &&
+           (last || action->kind == Action::Kind::kRelease);
+         ++action) {
+      text += ", " + ActionText(plan, *action);
+    }
+    if (!last) text += gaps[i + 1].lines.empty() ? ", " : ",";
+    text += gaps[(step_per_line ? plan.order[i].index() : i) + 1].comment + gaps[i + 1].lines;
+  }
+  return {range, std::move(text)};
+}
+
+}  // namespace
+
+std::vector<std::string> ScriptSteps(const Transaction& transaction, const Plan& plan) {
+  std::vector<std::string> steps;
+  steps.reserve(plan.order.size() + plan.actions.size());
+  auto action = plan.actions.begin();
+  for (std::size_t i = 0; i <= plan.order.size(); ++i) {
+    for (; action != plan.actions.end() && action->position == i; ++action) {
+      steps.push_back(ActionText(plan, *action));
+    }
+    if (i < plan.order.size()) steps.push_back(BareText(transaction, plan.order[i]));
+  }
+  return steps;
+}
+
+std::vector<Edit> ScriptEdits(const Program& program, const ProgramPlan& plan,
+                              const Sources& sources) {
+  std::vector<Edit> edits;
+  for (const TransactionId id : program.transactions.ids()) {
+    const Transaction& transaction = program.transactions[id];
+    // One of lock steps alone has nothing to plan.
+    if (transaction.steps.empty()) continue;
+    edits.push_back(Rewrite(transaction, plan.transactions[id].plan, sources));
+  }
+  return edits;
+}
+
+}  // namespace lp

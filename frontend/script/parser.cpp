@@ -1,0 +1,437 @@
+#include "frontend/script/parser.h"
+
+#include <fmt/core.h>
+#include <llvm/ADT/DenseMap.h>
+#include <llvm/ADT/StringRef.h>
+
+#include <algorithm>
+#include <array>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "frontend/script/decode.h"
+#include "frontend/script/scanner.h"
+
+namespace lp {
+namespace {
+
+constexpr std::array<std::string_view, 6> kKeywords = {"transaction", "tree",      "granules",
+                                                       "weight",      "frequency", "schedule"};
+
+constexpr std::array<std::pair<std::string_view, std::optional<Mode>>, 6> kLockSteps = {{
+    {"l", Mode::kExclusive},
+    {"ls", Mode::kShared},
+    {"lis", Mode::kIntentionShared},
+    {"lix", Mode::kIntentionExclusive},
+    {"lsix", Mode::kSharedIntentionExclusive},
+    {"u", std::nullopt},
+}};
+
+constexpr std::array<std::pair<std::string_view, Operation::Kind>, 4> kOperations = {{
+    {"r", Operation::Kind::kRead},
+    {"w", Operation::Kind::kWrite},
+    {"c", Operation::Kind::kCommit},
+    {"a", Operation::Kind::kAbort},
+}};
+
+// `tree` and `granules` have one syntax, and fill different fields.
+struct Hierarchy {
+  std::string_view name;
+  bool LockClass::* member;
+  ClassId LockClass::* parent;
+};
+
+struct Setting {
+  Token name;
+  Cost value = 0;
+};
+
+// Where each name of one kind was first given.
+using Names = llvm::DenseMap<llvm::StringRef, SourceRange>;
+
+class Parser {
+ public:
+  Parser(FileId file, std::string_view text, Diagnostics& diagnostics)
+      : scanner_(file, text), diagnostics_(diagnostics) {}
+
+  Program Parse() && {
+    for (scanner_.SkipLineEnds(); !scanner_.AtEnd(); scanner_.SkipLineEnds()) {
+      ParseDeclaration();
+      if (steps_ > kMaxScriptSteps) return {};
+      while (scanner_.TakeAny()) continue;
+    }
+    ApplySettings();
+    return std::move(program_);
+  }
+
+ private:
+  // What the parser knows of an object, beside its LockClass.
+  struct Object {
+    bool open = false;   // its children are being listed
+    TransactionId user;  // the last transaction to name it
+    LockId lock;         // there
+  };
+
+  void Report(Code code, SourceRange range, std::initializer_list<std::string_view> arguments) {
+    diagnostics_.push_back(Diagnose(code, range, arguments));
+  }
+
+  // Always false, for a caller to return.
+  bool Unexpected(const Token& found, std::string_view wanted) {
+    Report(Code::kScriptSyntax, found.range, {Quote(found), wanted});
+    return false;
+  }
+  bool Expected(std::string_view wanted) { return Unexpected(scanner_.Peek(), wanted); }
+
+  Token ExpectName(std::string_view wanted) {
+    const Token name = scanner_.TakeName();
+    if (!name) Expected(wanted);
+    if (name.text.size() > kMaxNameLength) {
+      Report(Code::kScriptLimit, name.range,
+             {"this name", fmt::format("{} bytes", kMaxNameLength), "shorten it"});
+    }
+    return name;
+  }
+
+  std::optional<Cost> ExpectNumber(std::string_view meaning) {
+    const Token token = scanner_.TakeNumber();
+    const std::optional<Cost> value = ParseNumber(token.text);
+    if (value && *value <= kMaxScriptNumber) return value;
+    const Token found = token ? token : scanner_.Peek();
+    Report(Code::kScriptNumber, found.range, {Quote(found), meaning});
+    return std::nullopt;
+  }
+
+  void Declare(Names& names, const Token& name, std::string_view kind) {
+    const auto [entry, added] = names.try_emplace(name.text, name.range);
+    if (added) return;
+    Report(Code::kScriptDuplicate, name.range, {kind, name.text});
+    diagnostics_.back().related.push_back({entry->second, "first given here"});
+  }
+
+  ClassId ClassNamed(const Token& name) {
+    const auto [entry, added] = classes_.try_emplace(name.text);
+    if (added) {
+      entry->second = program_.classes.Add({.name = std::string(name.text), .range = name.range});
+      objects_.Add({});
+    }
+    return entry->second;
+  }
+
+  // At a line end, moves to the next line unless a declaration starts there. Says whether there
+  // is more to read.
+  bool Continue() {
+    if (!scanner_.AtLineEnd()) return true;
+    Scanner next = scanner_;
+    next.SkipLineEnds();
+    Scanner probe = next;
+    const Token first = probe.TakeName();
+    const bool keyword =
+        std::ranges::any_of(kKeywords, [&](std::string_view word) { return first.Is(word); });
+    if (next.AtEnd() || (keyword && (probe.TakeName() || probe.At(':')))) return false;
+    scanner_ = next;
+    return true;
+  }
+
+  // After an error, moves to the comma, `closer` or line end that ends a list's item, from within
+  // `depth` parentheses.
+  void SkipItem(int depth, char closer = ',') {
+    while (!scanner_.AtLineEnd() && (depth > 0 || !(scanner_.At(',') || scanner_.At(closer)))) {
+      if (scanner_.At('(')) ++depth;
+      if (scanner_.At(')')) --depth;
+      scanner_.TakeAny();
+    }
+  }
+
+  void ParseDeclaration() {
+    const Token keyword = scanner_.TakeAny();
+    if (keyword.Is("transaction")) {
+      ParseTransaction(keyword);
+    } else if (keyword.Is("tree")) {
+      ParseHierarchy({"tree", &LockClass::in_tree, &LockClass::parent});
+    } else if (keyword.Is("granules")) {
+      ParseHierarchy({"granules", &LockClass::is_granule, &LockClass::container});
+    } else if (keyword.Is("weight")) {
+      ParseSettings("weight", weights_);
+    } else if (keyword.Is("frequency")) {
+      ParseSettings("frequency", frequencies_);
+    } else if (keyword.Is("schedule")) {
+      ParseSchedule(keyword);
+    } else if (scanner_.At('.')) {
+      Unexpected(keyword, "'transaction NAME:' before the steps, or a comma after the line above");
+    } else {
+      Unexpected(keyword, "'transaction', 'tree', 'granules', 'weight', 'frequency' or 'schedule'");
+    }
+  }
+
+  // Returns the node, or nothing if it already has a place.
+  ClassId AddNode(const Hierarchy& hierarchy, const Token& name, ClassId parent) {
+    const ClassId node = ClassNamed(name);
+    LockClass& lock_class = program_.classes[node];
+    if (lock_class.*hierarchy.member) {
+      Report(objects_[node].open ? Code::kCyclicTree : Code::kRepeatedNode, name.range,
+             {name.text, hierarchy.name});
+      return {};
+    }
+    lock_class.*hierarchy.member = true;
+    lock_class.*hierarchy.parent = parent;
+    return node;
+  }
+
+  void ParseHierarchy(const Hierarchy& hierarchy) {
+    std::vector<ClassId> path;
+    const auto close = [&] {
+      if (path.back().valid()) objects_[path.back()].open = false;
+      path.pop_back();
+    };
+    const auto more = [&] { return !path.empty() && Continue(); };
+    bool wants_node = true;
+    do {
+      if (wants_node) {
+        const Token name = ExpectName("the name of a node");
+        const ClassId parent = path.empty() ? ClassId() : path.back();
+        const ClassId node = name ? AddNode(hierarchy, name, parent) : ClassId();
+        if (!name && !scanner_.At('(')) SkipItem(0, ')');
+        wants_node = scanner_.Take('(');
+        if (wants_node) path.push_back(node);
+        if (wants_node && node.valid()) objects_[node].open = true;
+      } else if (scanner_.Take(')')) {
+        close();
+      } else if (scanner_.Take(',')) {
+        wants_node = Continue() && !scanner_.At(')');
+      } else {
+        Expected("',' or ')'");
+        SkipItem(0, ')');
+      }
+    } while (more());
+    if (!path.empty()) {
+      Expected("')'");
+    } else if (scanner_.Take(','); !scanner_.AtLineEnd()) {
+      Expected("one root on a line, with its children in parentheses");
+    }
+    while (!path.empty()) close();
+  }
+
+  void ParseSettings(std::string_view meaning, std::vector<Setting>& settings) {
+    do {
+      const Token name = ExpectName("a name");
+      const bool equals = name && (scanner_.Take('=') || Expected("'=' and a number"));
+      const std::optional<Cost> value = equals ? ExpectNumber(meaning) : std::nullopt;
+      if (value) settings.push_back({name, *value});
+      if (value && !scanner_.AtLineEnd() && !scanner_.At(',')) Expected("',' or a new line");
+      SkipItem(0);
+    } while (scanner_.Take(',') && Continue());
+  }
+
+  void ApplySettings() {
+    Names weighted;
+    for (const auto& [name, value] : weights_) {
+      Declare(weighted, name, "the weight of");
+      if (!classes_.contains(name.text)) Report(Code::kUnusedWeight, name.range, {name.text});
+      LockClass& lock_class = program_.classes[ClassNamed(name)];
+      lock_class.weight = value;
+      lock_class.weight_given = true;
+    }
+    if (frequencies_.empty()) return;
+    llvm::DenseMap<llvm::StringRef, Transaction*> transactions;
+    for (Transaction& each : program_.transactions) transactions[each.name] = &each;
+    Names counted;
+    for (const auto& [name, value] : frequencies_) {
+      Declare(counted, name, "the frequency of");
+      if (Transaction* transaction = transactions.lookup(name.text)) {
+        transaction->frequency = value;
+      } else {
+        Report(Code::kUnknownTransaction, name.range, {name.text});
+      }
+    }
+  }
+
+  // "NAME:". What follows a faulty heading is still read, for its own errors.
+  Token ParseHeading(Names& names, std::string_view kind) {
+    const Token name = ExpectName(fmt::format("the name of the {}", kind));
+    if (name) Declare(names, name, kind);
+    if (scanner_.Take(':')) return name;
+    if (name) Expected("':' after the name");
+    Scanner probe = scanner_;
+    while (!probe.At(':') && probe.TakeAny()) continue;
+    if (probe.Take(':')) scanner_ = probe;
+    return name;
+  }
+
+  void ParseTransaction(const Token& keyword) {
+    const std::size_t faults = diagnostics_.size();
+    const Token name = ParseHeading(transaction_names_, "transaction");
+    current_ = program_.transactions.Add({.name = std::string(name.text), .marker = name.range});
+    Transaction& transaction = program_.transactions[current_];
+    reads_ = {};
+    while (Continue()) {
+      if (++steps_ > kMaxScriptSteps) {
+        Report(Code::kScriptLimit, scanner_.Peek().range,
+               {"this script", fmt::format("{} steps", kMaxScriptSteps), "split it"});
+        return;
+      }
+      if (ParseStep(transaction) && !scanner_.AtLineEnd() && !scanner_.At(',')) {
+        Expected("',' between steps");
+        Scanner probe = scanner_;
+        if (probe.TakeName() && probe.At('.')) continue;
+      }
+      SkipItem(0);
+      if (!scanner_.Take(',')) break;
+    }
+    transaction.range = scanner_.Since(keyword);
+    if (transaction.locks.empty() && diagnostics_.size() == faults) {
+      Report(Code::kEmptyTransaction, name.range, {name.text});
+    }
+  }
+
+  LockId LockNamed(Transaction& transaction, const Token& name) {
+    const ClassId lock_class = ClassNamed(name);
+    Object& object = objects_[lock_class];
+    if (object.user != current_) {
+      object.user = current_;
+      object.lock = transaction.locks.Add(
+          {.lock_class = lock_class, .name = std::string(name.text), .mode = Mode::kShared});
+      reads_.Add({});
+    }
+    return object.lock;
+  }
+
+  bool ParseStep(Transaction& transaction) {
+    const Token verb = scanner_.TakeName();
+    const bool writes = verb.Is("w");
+    const bool accesses = writes || verb.Is("r");
+    const auto* lock_step =
+        accesses ? kLockSteps.end()
+                 : std::ranges::find_if(kLockSteps, [&](auto each) { return verb.Is(each.first); });
+    if (!accesses && lock_step == kLockSteps.end()) {
+      return Unexpected(verb ? verb : scanner_.Peek(),
+                        "a step: r.x, w.x, l.x, ls.x, lis.x, lix.x, lsix.x or u.x");
+    }
+    if (!scanner_.Take('.')) return Expected("'.' and an object, as in 'r.x'");
+    const Token name = ExpectName("the name of an object");
+    if (!name) return false;
+    const LockId lock = LockNamed(transaction, name);
+    if (!accesses) {
+      transaction.written_locks.push_back({static_cast<std::uint32_t>(transaction.steps.size()),
+                                           lock, lock_step->second, scanner_.Since(verb)});
+      return true;
+    }
+
+    Step& step = transaction.steps[transaction.steps.Add({.uses = {{lock, writes}}})];
+    if (writes) {
+      transaction.locks[lock].mode = Mode::kExclusive;
+    } else {
+      reads_[lock].emplace_back(transaction.steps.size() - 1);
+    }
+    if (scanner_.At('(') && !writes) return Expected("a list of inputs only after a write");
+    if (scanner_.Take('(') && !ParseInputs(step.inputs.emplace())) {
+      SkipItem(1);
+      return false;
+    }
+    if (scanner_.Take('@')) {
+      const std::optional<Cost> duration = ExpectNumber("duration");
+      if (!duration) return false;
+      step.duration = *duration;
+    }
+    step.range = scanner_.Since(verb);
+    return true;
+  }
+
+  // "a, b:2)"
+  bool ParseInputs(std::vector<StepId>& inputs) {
+    while (!scanner_.Take(')')) {
+      const Token name = ExpectName("the name of an object that was read, or ')'");
+      if (!name) return false;
+      const ClassId lock_class = classes_.lookup(name.text);
+      const bool known = lock_class.valid() && objects_[lock_class].user == current_;
+      const std::size_t reads = known ? reads_[objects_[lock_class].lock].size() : 0;
+      std::size_t count = reads;
+      if (scanner_.Take(':')) {
+        count = ParseCount(scanner_.Peek().text).value_or(0);
+        if (count == 0) return Expected("how many of the object's reads count, from 1");
+        scanner_.TakeAny();
+      }
+      if (count == 0 || count > reads) {
+        Report(Code::kUnreadInput, scanner_.Since(name),
+               {count == 0 ? std::string(name.text) : fmt::format("{}:{}", name.text, count)});
+      } else {
+        inputs.push_back(reads_[objects_[lock_class].lock][count - 1]);
+      }
+      if (!scanner_.Take(',') && !scanner_.At(')')) return Expected("',' or ')'");
+    }
+    return true;
+  }
+
+  void ParseSchedule(const Token& keyword) {
+    Schedule schedule{.name = std::string(ParseHeading(schedule_names_, "schedule").text)};
+    bool more = Continue() || Expected("an operation, such as R1(x)");
+    while (more) {
+      if (!ParseOperation(schedule)) {
+        while (!scanner_.At(',') && !scanner_.Take(')') && scanner_.TakeAny()) continue;
+      }
+      more = scanner_.Take(',') ? Continue() : !scanner_.AtLineEnd();
+    }
+    schedule.range = scanner_.Since(keyword);
+    program_.schedules.push_back(std::move(schedule));
+  }
+
+  bool ParseOperation(Schedule& schedule) {
+    const Token word = scanner_.TakeName();
+    const Token letter{word.text.substr(0, 1)};
+    const auto* kind =
+        std::ranges::find_if(kOperations, [&](auto each) { return letter.Is(each.first); });
+    const auto number = ParseCount(word.text.substr(letter.text.size()));
+    if (kind == kOperations.end() || !number) {
+      return Unexpected(word ? word : scanner_.Peek(), "an operation: R1(x), W1(x), C1 or A1");
+    }
+    Operation operation{.kind = kind->second, .transaction = *number};
+    if (letter.Is("r") || letter.Is("w")) {
+      if (!scanner_.Take('(')) return Expected("an object in parentheses, as in R1(x)");
+      const Token name = ExpectName("the name of an object");
+      if (!name) return false;
+      if (!scanner_.Take(')')) return Expected("')'");
+      operation.object = ClassNamed(name);
+    }
+    operation.range = scanner_.Since(word);
+    schedule.operations.push_back(operation);
+    return true;
+  }
+
+  Scanner scanner_;
+  Diagnostics& diagnostics_;
+  Program program_;
+  llvm::DenseMap<llvm::StringRef, ClassId> classes_;
+  IdVector<ClassId, Object> objects_;
+  Names transaction_names_;
+  Names schedule_names_;
+  std::vector<Setting> weights_;
+  std::vector<Setting> frequencies_;
+  std::size_t steps_ = 0;
+  TransactionId current_;
+  IdVector<LockId, std::vector<StepId>> reads_;  // in the current transaction
+};
+
+}  // namespace
+
+Program ParseScript(std::string path, std::string_view bytes, Sources& sources,
+                    Diagnostics& diagnostics) {
+  const bool too_large = bytes.size() > kMaxScriptBytes;
+  std::optional<std::string> text = too_large ? std::nullopt : DecodeScript(bytes);
+  const bool readable = text.has_value();
+  const FileId file = sources.Add(std::move(path), std::move(text).value_or(""));
+  if (too_large) {
+    diagnostics.push_back(
+        Diagnose(Code::kScriptLimit, {file},
+                 {"this file", fmt::format("{} MiB", kMaxScriptBytes >> 20), "split it"}));
+  } else if (!readable) {
+    diagnostics.push_back(Diagnose(Code::kScriptEncoding, {file}));
+  }
+  Diagnostics found;
+  Program program = Parser(file, sources[file].text(), found).Parse();
+  std::sort(found.begin(), found.end());
+  diagnostics.insert(diagnostics.end(), found.begin(), found.end());
+  return program;
+}
+
+}  // namespace lp

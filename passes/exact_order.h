@@ -1,0 +1,17 @@
+// The cheapest order of a short sequence, by dynamic programming over sets of finished steps.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+
+#include "passes/precedence_graph.h"
+#include "passes/sequence.h"
+
+namespace lp {
+
+// Nothing if there are over 63 steps, or over `max_states` sets. Of equally cheap orders it gives
+// the one that keeps earlier steps first. Adds what it spends to `work`.
+std::optional<Order> ExactOrder(const Sequence& sequence, const PrecedenceGraph& graph,
+                                std::uint64_t max_states, std::uint64_t& work);
+
+}  // namespace lp

@@ -1,0 +1,77 @@
+#include "passes/plan_program.h"
+
+#include <algorithm>
+#include <optional>
+#include <vector>
+
+#include "cost/cost.h"
+#include "passes/induced_subtree.h"
+#include "passes/lock_order.h"
+#include "passes/plan_script.h"
+
+namespace lp {
+namespace {
+
+// The transactions that are too long to be sure of an exact order share this many full budgets.
+constexpr double kSearchBudgets = 3;
+
+std::vector<ScriptPlanner> MakePlanners(const Program& program, const PlanOptions& options,
+                                        TreeIndex* tree) {
+  double long_steps = 1;
+  for (const Transaction& each : program.transactions) {
+    if (each.steps.size() > kAlwaysExactSteps) long_steps += each.steps.size();
+  }
+  std::vector<ScriptPlanner> planners;
+  planners.reserve(program.transactions.size());
+  for (const Transaction& each : program.transactions) {
+    const double share = std::min(1.0, kSearchBudgets * each.steps.size() / long_steps);
+    planners.emplace_back(program, each, options, share, tree);
+  }
+  return planners;
+}
+
+// The order without the classes that nothing locks.
+std::vector<ClassId> InUse(std::vector<ClassId> order, const std::vector<OrderClient>& clients) {
+  std::vector<bool> used(order.size());
+  for (const OrderClient& client : clients) {
+    for (const ClassId each : client.classes) used[each.index()] = true;
+  }
+  std::erase_if(order, [&](ClassId each) { return !used[each.index()]; });
+  return order;
+}
+
+bool OrderCostsNothing(const PlannedTransaction& planned) {
+  return planned.plan.proven_optimal && !Cheaper(planned.unordered_cost, planned.plan.cost);
+}
+
+}  // namespace
+
+ProgramPlan PlanProgram(const Program& program, const PlanOptions& options,
+                        Diagnostics& diagnostics) {
+  ProgramPlan result{.options = options};
+  std::optional<TreeIndex> tree;
+  if (options.protocol == Protocol::kTree) {
+    const std::size_t faults = diagnostics.size();
+    CheckTreeAccesses(program, tree.emplace(program), diagnostics);
+    if (diagnostics.size() != faults) return result;
+  }
+  std::vector<ScriptPlanner> planners = MakePlanners(program, options, tree ? &*tree : nullptr);
+
+  // The tree protocol is free of deadlock by itself.
+  LockOrder order;
+  if (options.deadlock == Deadlock::kPrevent && !tree) {
+    std::vector<OrderClient> clients;
+    clients.reserve(planners.size());
+    for (ScriptPlanner& planner : planners) clients.push_back(planner.Client());
+    order = ChooseLockOrder(program.classes.size(), clients, program.constraints);
+    result.lock_order = InUse(std::move(order.order), clients);
+  }
+
+  for (ScriptPlanner& planner : planners) result.transactions.Add(planner.Finish(order.ranks));
+  result.lock_order_optimal =
+      order.optimal && (std::ranges::all_of(planners, &ScriptPlanner::ClientIsExact) ||
+                        std::ranges::all_of(result.transactions, OrderCostsNothing));
+  return result;
+}
+
+}  // namespace lp

@@ -1,0 +1,278 @@
+#include "passes/plan_script.h"
+
+#include <fmt/core.h>
+#include <llvm/ADT/DenseMap.h>
+
+#include <algorithm>
+#include <string>
+#include <utility>
+
+#include "cost/cost.h"
+#include "passes/moves.h"
+#include "passes/placement.h"
+#include "passes/script_dependencies.h"
+
+namespace lp {
+namespace {
+
+// Above this much work for one exact reordering, lock orders are compared by a short search.
+constexpr std::uint64_t kMaxClientWork = 1'000'000;
+constexpr ReorderBudget kEstimateBudget = {.exact_states = 0, .search_work = 20'000};
+constexpr std::uint64_t kWorkPerMicrosecond = 100;
+// Many transactions that each span a deep tree would need a plan of quadratic size.
+constexpr std::size_t kMaxTreeLocks = 10'000'000;
+
+LockId LockOf(const Step& step) { return step.uses.front().lock; }
+
+// The locks that steps use, by first use. A locked script may name others.
+std::vector<LockId> AccessedLocks(const Transaction& transaction) {
+  std::vector<LockId> locks;
+  std::vector<bool> seen(transaction.locks.size());
+  for (const Step& step : transaction.steps) {
+    if (!seen[LockOf(step).index()]) locks.push_back(LockOf(step));
+    seen[LockOf(step).index()] = true;
+  }
+  return locks;
+}
+
+std::vector<ClassId> AccessSet(const Transaction& transaction) {
+  std::vector<ClassId> classes;
+  for (const LockId lock : AccessedLocks(transaction)) {
+    classes.push_back(transaction.locks[lock].lock_class);
+  }
+  return classes;
+}
+
+std::string Describe(const Transaction& transaction, StepId id) {
+  const Use& use = transaction.steps[id].uses.front();
+  return (use.writes ? "w." : "r.") + transaction.locks[use.lock].name;
+}
+
+Plan LockFirst(const Program& program, const Transaction& transaction, const Ranks& ranks) {
+  Plan plan{.protocol = Protocol::kStrictTwoPhase, .locks = transaction.locks};
+  for (const StepId step : transaction.steps.ids()) plan.order.push_back(step);
+  std::vector<LockId> locks = AccessedLocks(transaction);
+  if (!ranks.empty()) {
+    plan.rung = Rung::kOrder;
+    std::ranges::sort(locks, {}, [&](LockId lock) { return ranks[plan.locks[lock].lock_class]; });
+  }
+  const auto end = static_cast<std::uint32_t>(plan.order.size());
+  plan.actions.reserve(2 * locks.size());
+  for (const LockId lock : locks) plan.actions.push_back({Action::Kind::kAcquire, lock, 0});
+  for (const LockId lock : locks) {
+    plan.actions.push_back({Action::Kind::kRelease, lock, end});
+    plan.holds.push_back({lock, 0, end});
+  }
+  plan.cost = PlanCost(program, transaction, plan);
+  return plan;
+}
+
+// A lock is held from its first use to the end.
+Cost StrictCost(const Program& program, const Transaction& transaction) {
+  std::vector<bool> taken(transaction.locks.size());
+  Cost held = 0;
+  Cost cost = 0;
+  for (const Step& step : transaction.steps) {
+    const LockId lock = LockOf(step);
+    if (!taken[lock.index()]) held += program.classes[transaction.locks[lock].lock_class].weight;
+    taken[lock.index()] = true;
+    cost += held * StepTime(step);
+  }
+  return cost;
+}
+
+// Reports each object at its first access. True if the transaction fits in one tree.
+bool FitsTree(const Program& program, const Transaction& transaction, const TreeIndex& tree,
+              Diagnostics& diagnostics) {
+  const std::size_t faults = diagnostics.size();
+  std::vector<bool> seen(transaction.locks.size());
+  ClassId first;
+  for (const Step& step : transaction.steps) {
+    if (seen[LockOf(step).index()]) continue;
+    seen[LockOf(step).index()] = true;
+    const ClassId node = transaction.locks[LockOf(step)].lock_class;
+    const std::string& name = program.classes[node].name;
+    if (!program.classes[node].in_tree) {
+      diagnostics.push_back(Diagnose(Code::kOutsideTree, step.range, {name}));
+    } else if (!first.valid()) {
+      first = node;
+    } else if (tree.Root(node) != tree.Root(first)) {
+      diagnostics.push_back(
+          Diagnose(Code::kSeparateTrees, step.range, {program.classes[first].name, name}));
+    }
+  }
+  return diagnostics.size() == faults;
+}
+
+}  // namespace
+
+void CheckTreeAccesses(const Program& program, TreeIndex& tree, Diagnostics& diagnostics) {
+  if (program.transactions.empty()) return;
+  if (std::ranges::none_of(program.classes, &LockClass::in_tree)) {
+    diagnostics.push_back(Diagnose(Code::kNoTree, program.transactions.begin()->marker));
+    return;
+  }
+  std::size_t locks = 0;
+  for (const Transaction& transaction : program.transactions) {
+    if (!FitsTree(program, transaction, tree, diagnostics)) continue;
+    locks += tree.InducedSubtree(AccessSet(transaction)).size();
+    if (locks <= kMaxTreeLocks) continue;
+    diagnostics.push_back(Diagnose(Code::kScriptLimit, transaction.marker,
+                                   {"the tree locking of this script",
+                                    fmt::format("{} locks", kMaxTreeLocks), "flatten the tree"}));
+    return;
+  }
+}
+
+ScriptPlanner::ScriptPlanner(const Program& program, const Transaction& transaction,
+                             const PlanOptions& options, double share, TreeIndex* tree)
+    : program_(program), transaction_(transaction), options_(options) {
+  const std::size_t steps = transaction.steps.size();
+  budget_.search_work = std::max<std::uint64_t>(share * budget_.search_work, 20 * steps);
+  if (steps > kAlwaysExactSteps) budget_.exact_states *= share / 2;
+
+  sequence_.protocol = options.protocol;
+  IdVector<LockId, LockId> sequence_ids(transaction.locks.size());
+  const auto add_lock = [&](ClassId lock_class, LockId plan_id, LockId parent) {
+    classes_.Add(lock_class);
+    plan_ids_.Add(plan_id);
+    const LockId id = sequence_.locks.Add({program.classes[lock_class].weight, 0, parent});
+    if (plan_id.index() < sequence_ids.size()) sequence_ids[plan_id] = id;
+    return id;
+  };
+  if (options.protocol == Protocol::kTree) {
+    llvm::DenseMap<std::size_t, LockId> own;
+    for (const LockId lock : transaction.locks.ids()) {
+      own[transaction.locks[lock].lock_class.index()] = lock;
+    }
+    llvm::DenseMap<std::size_t, LockId> added;
+    std::size_t next_id = transaction.locks.size();
+    for (const ClassId node : tree->InducedSubtree(AccessSet(transaction))) {
+      const LockId known = own.lookup(node.index());
+      const LockId parent = added.lookup(program.classes[node].parent.index());
+      added[node.index()] = add_lock(node, known.valid() ? known : LockId(next_id++), parent);
+    }
+  } else {
+    for (const LockId lock : AccessedLocks(transaction)) {
+      add_lock(transaction.locks[lock].lock_class, lock, {});
+    }
+  }
+  for (const Step& step : transaction.steps) {
+    sequence_.steps.Add({{sequence_ids[LockOf(step)]}, StepTime(step), step.uses.front().writes});
+  }
+  AddPrecedences(transaction, sequence_);
+  unranked_ = ReorderSteps(sequence_, options.reorder, budget_);
+}
+
+void ScriptPlanner::Rank(const Ranks& ranks) {
+  sequence_.ranked = !ranks.empty();
+  if (ranks.empty()) return;
+  for (const LockId lock : classes_.ids()) sequence_.locks[lock].rank = ranks[classes_[lock]];
+}
+
+bool ScriptPlanner::ClientIsExact() const {
+  return options_.reorder != Reorder::kBest ||
+         (transaction_.steps.size() <= kAlwaysExactSteps && unranked_.work <= kMaxClientWork);
+}
+
+OrderClient ScriptPlanner::Client() {
+  OrderClient client{.floor = unranked_.cost * transaction_.frequency};
+  for (const LockId lock : LocksByFirstUse(sequence_, unranked_.order)) {
+    client.classes.push_back(classes_[lock]);
+  }
+  std::vector<bool> wanted(transaction_.locks.size());
+  for (const LockId lock : plan_ids_) wanted[lock.index()] = true;
+  for (const WrittenLockStep& written : transaction_.written_locks) {
+    if (!written.mode || !wanted[written.lock.index()]) continue;
+    wanted[written.lock.index()] = false;
+    client.current.push_back(transaction_.locks[written.lock].lock_class);
+  }
+
+  const bool exact = ClientIsExact();
+  const std::uint64_t work =
+      exact ? unranked_.work : kEstimateBudget.search_work + 60 * transaction_.steps.size();
+  client.effort = 1 + work / kWorkPerMicrosecond;
+  client.cost = [this, exact](const Ranks& ranks) {
+    Rank(ranks);
+    if (options_.reorder != Reorder::kBest) {
+      return transaction_.frequency * Place(sequence_, unranked_.order).cost;
+    }
+    return transaction_.frequency *
+           ReorderSteps(sequence_, Reorder::kBest, exact ? budget_ : kEstimateBudget, &unranked_)
+               .cost;
+  };
+  return client;
+}
+
+Plan ScriptPlanner::PlanOf(Order order) const {
+  Plan plan{.protocol = options_.protocol, .locks = transaction_.locks};
+  for (const LockId lock : classes_.ids()) {
+    if (plan_ids_[lock].index() < plan.locks.size()) continue;
+    plan.locks.Add({.lock_class = classes_[lock], .name = program_.classes[classes_[lock]].name});
+  }
+  if (options_.protocol == Protocol::kTree) {
+    for (Lock& lock : plan.locks) lock.mode = Mode::kExclusive;
+  }
+  Placement placement = Place(sequence_, order);
+  plan.order = std::move(order);
+  plan.actions = std::move(placement.actions);
+  for (Action& action : plan.actions) {
+    const Hold hold = placement.holds[action.lock];
+    action.lock = plan_ids_[action.lock];
+    if (action.kind == Action::Kind::kAcquire) {
+      plan.holds.push_back({action.lock, hold.begin, hold.end});
+    }
+  }
+  plan.cost = PlanCost(program_, transaction_, plan);
+  plan.rung = sequence_.ranked ? Rung::kOrder : Rung::kNone;
+  return plan;
+}
+
+void ScriptPlanner::Explain(Plan& plan) const {
+  for (const StepMove& move : FindMoves(sequence_, plan.order)) {
+    std::string text = fmt::format("runs {} {}", move.earlier ? "before" : "after",
+                                   Describe(transaction_, move.other));
+    if (move.saving > 0 && move.shortened.valid()) {
+      text += ", which shortens the hold on " + plan.locks[plan_ids_[move.shortened]].name;
+    } else if (options_.reorder == Reorder::kCroker) {
+      text += ", by Croker's strategy";
+    } else {
+      text += ", along with the other moves";
+    }
+    plan.moves.push_back({move.step, std::move(text), move.saving});
+  }
+  if (options_.reorder != Reorder::kBest) return;
+  const std::optional<StepMove> move = FindBlockedMove(sequence_, plan.order);
+  if (!move) return;
+  const StepId before = move->earlier ? move->other : move->step;
+  const StepId after = move->earlier ? move->step : move->other;
+  std::string text = fmt::format("cannot run {} {}: {}", move->earlier ? "before" : "after",
+                                 Describe(transaction_, move->other),
+                                 DependencyReason(transaction_, before, after));
+  const Step& write = transaction_.steps[after];
+  if (!write.inputs && LockOf(write) != LockOf(transaction_.steps[before])) {
+    text += fmt::format("; if it does not, list its inputs as {}(...)",
+                        Describe(transaction_, after));
+  }
+  plan.blocked_move = {move->step, std::move(text), move->saving};
+}
+
+PlannedTransaction ScriptPlanner::Finish(const Ranks& ranks) {
+  Rank(ranks);
+  Reordering best =
+      ranks.empty() ? unranked_ : ReorderSteps(sequence_, options_.reorder, budget_, &unranked_);
+  PlannedTransaction planned{.plan = PlanOf(std::move(best.order)),
+                             .lock_first = LockFirst(program_, transaction_, ranks),
+                             .strict_cost = StrictCost(program_, transaction_)};
+  Plan& plan = planned.plan;
+  plan.proven_optimal = best.proven_optimal;
+  plan.lower_bound = best.proven_optimal ? plan.cost : std::min(best.lower_bound, plan.cost);
+  Explain(plan);
+  planned.unmoved_cost =
+      plan.moves.empty() ? plan.cost : Place(sequence_, GivenOrder(sequence_)).cost;
+  planned.unordered_cost = Cheaper(unranked_.cost, best.cost) ? unranked_.cost : plan.cost;
+  ListDependencies(transaction_, planned);
+  return planned;
+}
+
+}  // namespace lp

@@ -1,0 +1,53 @@
+// Planning a transaction that has no body.
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "ir/diagnostic.h"
+#include "ir/plan.h"
+#include "ir/program.h"
+#include "passes/induced_subtree.h"
+#include "passes/lock_order.h"
+#include "passes/reorder.h"
+#include "passes/sequence.h"
+
+namespace lp {
+
+// Up to this many steps, --reorder best is exact however large the program is.
+inline constexpr std::size_t kAlwaysExactSteps = 20;
+
+// Adds an error for whatever keeps the program from being locked by the tree protocol.
+void CheckTreeAccesses(const Program& program, TreeIndex& tree, Diagnostics& diagnostics);
+
+// Construction finds the best order of steps with no lock order imposed. The program must outlive
+// the planner, which must stay in place while its client is in use.
+class ScriptPlanner {
+ public:
+  // `share` is this transaction's part of the work that one long transaction alone would get.
+  // `tree` is needed by the tree protocol only.
+  ScriptPlanner(const Program& program, const Transaction& transaction, const PlanOptions& options,
+                double share, TreeIndex* tree);
+
+  OrderClient Client();
+  // Whether the client's costs and floor are true optima, rather than estimates.
+  bool ClientIsExact() const;
+  // Empty ranks impose no order.
+  PlannedTransaction Finish(const Ranks& ranks);
+
+ private:
+  void Rank(const Ranks& ranks);
+  Plan PlanOf(Order order) const;
+  void Explain(Plan& plan) const;
+
+  const Program& program_;
+  const Transaction& transaction_;
+  PlanOptions options_;
+  ReorderBudget budget_;
+  Sequence sequence_;
+  IdVector<LockId, ClassId> classes_;  // by the sequence's lock ids
+  IdVector<LockId, LockId> plan_ids_;  // likewise
+  Reordering unranked_;
+};
+
+}  // namespace lp
