@@ -15,14 +15,8 @@
 
 #include "detail/platform.h"
 
-#if defined(__SANITIZE_THREAD__)
+#ifdef LP_DETAIL_UNDER_TSAN
 #define LP_DETAIL_TSAN(call) call
-#elif defined(__has_feature)
-#if __has_feature(thread_sanitizer)
-#define LP_DETAIL_TSAN(call) call
-#endif
-#endif
-#ifdef LP_DETAIL_TSAN
 #include <sanitizer/tsan_interface.h>
 #else
 #define LP_DETAIL_TSAN(call)

@@ -187,12 +187,14 @@ class BasicGuard {
       }
       if (LP_DETAIL_LIKELY(IsSimple() && slot.position == kEmpty && taken_ < HoldList::kInline &&
                            !Names(mutex, SimpleSlots()))) {
-        if (How == Way::kBlock || !Ops::TryLock(mutex)) {
+        if constexpr (How == Way::kBlock) {
+          Ops::Lock(mutex);
+        } else if (!Ops::TryLock(mutex)) {
           if constexpr (MayFail(How)) {
             thread_.PrepareRestart(How, mutex, &Ops::kKind, nullptr);
             return false;
           }
-          Ops::Lock(mutex);
+          WaitFor(How, mutex, Ops::kKind);
         }
         thread_.holds.PushAt(taken_, mutex, &Ops::kKind, kBit);
       } else if (!Current().Take(How, mutex, &Ops::kKind, kBit, MeterOf<Request>()) &&

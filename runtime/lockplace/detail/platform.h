@@ -27,6 +27,14 @@
 #endif
 #define LP_DETAIL_UNANALYSED LP_DETAIL_CLANG(no_thread_safety_analysis)
 
+#if defined(__SANITIZE_THREAD__)
+#define LP_DETAIL_UNDER_TSAN 1
+#elif defined(__has_feature)
+#if __has_feature(thread_sanitizer)
+#define LP_DETAIL_UNDER_TSAN 1
+#endif
+#endif
+
 #ifdef __OPTIMIZE__
 #define LP_DETAIL_INLINE __attribute__((always_inline))
 #else

@@ -14,19 +14,19 @@ namespace lockplace::detail {
 // A span of time is summed as its end less its start, so no start needs to be remembered.
 class SlotMeter final : public Meter {
  public:
-  bool Lock(void* mutex, const Kind& kind, bool wait) override {
+  bool Lock(Way way, void* mutex, const Kind& kind) override {
     ++counts_[kAcquisitions];
     Compare(mutex, kind.shared);
     if (kind.try_lock != nullptr && kind.try_lock(mutex)) {
       counts_[kHoldNs] -= Now();
       return true;
     }
-    if (!wait) {
+    if (MayFail(way)) {
       ++counts_[kContended];
       return false;
     }
     const std::uint64_t start = Now();
-    kind.lock(mutex);
+    WaitFor(way, mutex, kind);
     const std::uint64_t end = Now();
     counts_[kHoldNs] -= end;
     if (kind.try_lock != nullptr || end - start > kLongestFreeLockNs) {

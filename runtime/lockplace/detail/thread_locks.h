@@ -23,11 +23,24 @@ enum class Way : std::uint8_t {
 
 constexpr bool MayFail(Way way) { return way == Way::kTry || way == Way::kTryFound; }
 
+// Takes a mutex whose try-lock has just failed, or that has none.
+inline void WaitFor([[maybe_unused]] Way way, void* mutex, const Kind& kind) {
+#ifdef LP_DETAIL_UNDER_TSAN
+  // Even under the gate, a restarting transaction may hold the mutex for a moment. Blocking would
+  // draw a false report, so keep trying for a few seconds; a real deadlock is reported after that.
+  for (std::uint32_t i = 0; way == Way::kClaim && kind.try_lock != nullptr && i < 8000; ++i) {
+    BackOff(i);
+    if (kind.try_lock(mutex)) return;
+  }
+#endif
+  kind.lock(mutex);
+}
+
 // Measures the mutexes of one slot of a profiled guard.
 class Meter {
  public:
-  // Takes the mutex, if it is free or `wait` is set.
-  virtual bool Lock(void* mutex, const Kind& kind, bool wait) = 0;
+  // False if a try failed.
+  virtual bool Lock(Way way, void* mutex, const Kind& kind) = 0;
   virtual void Unlocked() noexcept = 0;
   // After a failed try: calls `wait(context)`.
   virtual void Restarted(void (*wait)(const void*), const void* context) = 0;
@@ -123,7 +136,7 @@ class alignas(64) ThreadLocks {
     ReleaseAll();
     const auto wait = [&] {
       if (way == Way::kTryFound) return BackOff(failures_++);
-      Lock(Way::kBlock, mutex, *kind, nullptr);
+      kind->lock(mutex);
       kind->unlock(mutex);
     };
     if (meter == nullptr) return wait();
@@ -173,12 +186,13 @@ class alignas(64) ThreadLocks {
   }
 
   bool Lock(Way way, void* mutex, const Kind& kind, Meter* meter) const {
-    if (meter != nullptr) return meter->Lock(mutex, kind, !MayFail(way));
-    if (way != Way::kBlock || nesting_ != 0) {
+    if (way == Way::kBlock && nesting_ != 0) way = Way::kClaim;
+    if (meter != nullptr) return meter->Lock(way, mutex, kind);
+    if (way != Way::kBlock) {
       if (kind.try_lock != nullptr && kind.try_lock(mutex)) return true;
       if (MayFail(way)) return false;
     }
-    kind.lock(mutex);
+    WaitFor(way, mutex, kind);
     return true;
   }
 
