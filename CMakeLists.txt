@@ -16,12 +16,31 @@ find_package(fmt REQUIRED)
 find_package(Threads REQUIRED)
 find_package(LLVM 19.1 REQUIRED CONFIG HINTS /usr/lib/llvm-19)
 find_library(LOCKPLACE_CLANG_LIBRARY clang-cpp PATHS ${LLVM_LIBRARY_DIR} NO_DEFAULT_PATH REQUIRED)
+find_package(CLI11 REQUIRED)
+set(LOCKPLACE_CLANG_RESOURCES ${LLVM_LIBRARY_DIR}/clang/${LLVM_VERSION_MAJOR}
+  CACHE PATH "Clang's resource directory, which holds its builtin headers")
+
+# The build tree is laid out as an installation is, so the executable finds its headers in both.
+set(include_from_bin ../include)
+file(CREATE_LINK ${PROJECT_SOURCE_DIR}/runtime ${PROJECT_BINARY_DIR}/include SYMBOLIC)
+configure_file(cmake/version.h.in generated/version.h @ONLY)
+
+# The HTML report's page, with its style and script inside.
+foreach(part html css js)
+  file(READ emit/page/page.${part} page_${part})
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS emit/page/page.${part})
+endforeach()
+string(CONFIGURE "${page_html}" page @ONLY)
+configure_file(cmake/page.h.in generated/page.h @ONLY)
 
 add_library(lockplace_options INTERFACE)
-target_include_directories(lockplace_options INTERFACE ${PROJECT_SOURCE_DIR} runtime)
+target_include_directories(lockplace_options INTERFACE ${PROJECT_SOURCE_DIR} ${PROJECT_BINARY_DIR} runtime)
 target_include_directories(lockplace_options SYSTEM INTERFACE ${LLVM_INCLUDE_DIRS})
 target_compile_options(lockplace_options INTERFACE
   -Wall -Wextra -Wno-missing-field-initializers $<$<BOOL:${LOCKPLACE_WERROR}>:-Werror>)
+# Clang 19 warns inside libstdc++ 12's std::stable_sort.
+target_compile_options(lockplace_options INTERFACE
+  $<$<CXX_COMPILER_ID:Clang>:-Wno-deprecated-declarations>)
 target_link_libraries(lockplace_options INTERFACE fmt::fmt LLVM Threads::Threads)
 
 # One library for each folder. The further arguments are the libraries that it may use.
@@ -47,6 +66,13 @@ lockplace_library(emit emit lockplace_cost)
 lockplace_library(verify verify lockplace_ir)
 lockplace_library(tools tools lockplace_script lockplace_profile lockplace_cxx lockplace_passes
   lockplace_emit lockplace_verify)
+
+add_executable(lockplace tools/main.cpp)
+target_link_libraries(lockplace PRIVATE lockplace_tools CLI11::CLI11)
+set_target_properties(lockplace PROPERTIES RUNTIME_OUTPUT_DIRECTORY $<1:${PROJECT_BINARY_DIR}/bin>)
+if(NOT EXISTS ${PROJECT_SOURCE_DIR}/emit/cxx_edits.cpp)
+  set_target_properties(lockplace PROPERTIES EXCLUDE_FROM_ALL ON)
+endif()
 
 if(LOCKPLACE_TESTS)
   enable_testing()

@@ -1,0 +1,213 @@
+// The command line.
+#include <llvm/ADT/StringRef.h>
+#include <llvm/Support/PrettyStackTrace.h>
+#include <llvm/Support/Signals.h>
+
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+#include <algorithm>
+#include <cstdio>
+#include <exception>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "generated/version.h"
+#include "tools/commands.h"
+
+namespace lp {
+namespace {
+
+constexpr const char* kExamples = R"(Examples:
+  lockplace rewrite bank.cpp -o locked.cpp -- -Iinclude
+  lockplace rewrite -p build --out-dir locked
+  lockplace report orders.txn --protocol tree
+  lockplace report -p build --format html -o report.html
+
+'lockplace COMMAND --help' lists a command's options.
+Exit status: 0 for success, 1 for errors or findings in the input, 2 for a wrong call.)";
+
+constexpr const char* kRewriteExamples = R"(Compiler flags follow '--'.
+
+Examples:
+  lockplace rewrite orders.txn --reorder none --deadlock allow
+  lockplace rewrite bank.cpp -o locked.cpp -- -std=c++17 -Iinclude
+  lockplace rewrite src/*.cpp --out-dir locked --line-directives --depfile locked.d
+  lockplace rewrite -p build --out-dir locked --profile lockplace.profile)";
+
+constexpr const char* kReportExamples = R"(Compiler flags follow '--'.
+
+Examples:
+  lockplace report bank.cpp -- -Iinclude
+  lockplace report -p build --format html -o report.html
+  lockplace report -p build --format json -o costs.json
+  lockplace report -p build --baseline costs.json --format sarif -o costs.sarif)";
+
+// An option that takes one of a few words. The first is the default.
+template <class Value>
+void AddChoice(CLI::App& command, const std::string& name, Value& value,
+               const std::vector<std::pair<std::string, Value>>& choices, const std::string& help) {
+  std::string words;
+  for (const auto& choice : choices) words += (words.empty() ? "" : ", ") + choice.first;
+  const auto set = [&value, name, choices, words](const std::string& word) {
+    for (const auto& choice : choices) {
+      if (choice.first != word) continue;
+      value = choice.second;
+      return;
+    }
+    throw CLI::ValidationError(name, "'" + word + "' is not one of " + words);
+  };
+  const std::string listed =
+      choices[0].first + " (default)" + words.substr(choices[0].first.size());
+  command.add_option_function<std::string>(name, set, help + ": " + listed)->type_name("NAME");
+}
+
+template <class Value>
+CLI::Option* AddPath(CLI::App& command, const std::string& name, Value& value,
+                     const std::string& kind, const std::string& help) {
+  return command.add_option(name, value, help)->type_name(kind)->check([](const std::string& path) {
+    return path.empty() ? "the path is empty" : "";
+  });
+}
+
+void AddInputOptions(CLI::App& command, InputOptions& input) {
+  AddPath(command, "FILE", input.files, "",
+          "Scripts (.txn), each a program, and C++ files, one program");
+  AddPath(command, "-p", input.database, "BUILD",
+          "Take flags from BUILD/compile_commands.json; with no FILE, read all its C++ files");
+  AddPath(command, "--profile", input.profiles, "FILE",
+          "Take weights from a profile; may be repeated")
+      ->allow_extra_args(false);
+  AddPath(command, "--cache-dir", input.cache_directory, "DIR",
+          "Keep summaries of C++ files in DIR");
+  command
+      .add_option("-j,--jobs", input.jobs, "Read N C++ files at once (default: one on each core)")
+      ->type_name("N")
+      ->check(CLI::Range(1, 1024).description(""));
+  command.add_flag_callback(
+      "--no-progress", [&input] { input.progress = false; },
+      "Do not show the progress of a long run");
+}
+
+void AddPlanOptions(CLI::App& command, PlanOptions& plan) {
+  AddChoice(command, "--protocol", plan.protocol,
+            {{"2pl", Protocol::kTwoPhase},
+             {"strict-2pl", Protocol::kStrictTwoPhase},
+             {"tree", Protocol::kTree}},
+            "The locking protocol");
+  AddChoice(command, "--reorder", plan.reorder,
+            {{"best", Reorder::kBest}, {"croker", Reorder::kCroker}, {"none", Reorder::kNone}},
+            "How steps are moved");
+  AddChoice(command, "--deadlock", plan.deadlock,
+            {{"prevent", Deadlock::kPrevent}, {"allow", Deadlock::kAllow}},
+            "Whether a lock order is imposed");
+}
+
+CLI::App* AddRewrite(CLI::App& app, InputOptions& input, PlanOptions& plan,
+                     RewriteOptions& options) {
+  CLI::App& command = *app.add_subcommand("rewrite", "Write the input with its locks placed");
+  command.footer(kRewriteExamples);
+  CLI::Option* output = AddPath(command, "-o,--output", options.output, "OUT",
+                                "Write to OUT, not to standard output");
+  AddPath(command, "--out-dir", options.directory, "DIR",
+          "Write each file, and each header that changes, under DIR")
+      ->excludes(output);
+  AddInputOptions(command, input);
+  AddPlanOptions(command, plan);
+  command.add_flag("--instrument", options.emit.instrument, "Make the program record a profile");
+  command.add_flag("--line-directives", options.emit.line_directives,
+                   "Keep compilers and debuggers on the original lines");
+  AddPath(command, "--depfile", options.depfile, "FILE", "List the files read, for Make or Ninja");
+  return &command;
+}
+
+CLI::App* AddReport(CLI::App& app, InputOptions& input, PlanOptions& plan, ReportOptions& options) {
+  CLI::App& command = *app.add_subcommand("report", "Show each transaction's locks and cost");
+  command.footer(kReportExamples);
+  AddChoice(command, "--format", options.format,
+            {{"text", Format::kText},
+             {"json", Format::kJson},
+             {"html", Format::kHtml},
+             {"sarif", Format::kSarif}},
+            "The report's format");
+  AddPath(command, "-o,--output", options.output, "OUT", "Write to OUT, not to standard output");
+  AddPath(command, "--baseline", options.baseline, "FILE",
+          "Fail if a cost is higher than in this JSON report");
+  AddInputOptions(command, input);
+  AddPlanOptions(command, plan);
+  return &command;
+}
+
+// For lockplace_target() alone, so the help leaves it out.
+CLI::App* AddBuildPlan(CLI::App& app, InputOptions& input, PlanOptions& plan,
+                       RewriteOptions& options) {
+  CLI::App& command = *app.add_subcommand("internal-plan")->group("");
+  command.add_option("--directory", options.directory)->required();
+  command.add_option("--target", input.cmake_targets)->required();
+  command.add_option("--configuration", input.cmake_configuration);
+  command.add_flag("--instrument", options.emit.instrument);
+  AddInputOptions(command, input);
+  AddPlanOptions(command, plan);
+  return &command;
+}
+
+ExitStatus Main(std::vector<std::string> words) {
+  InputOptions input;
+  PlanOptions plan;
+  RewriteOptions rewrite_options;
+  ReportOptions report_options;
+  CLI::App app(
+      "Places the cheapest locks that keep transactions serializable and free of deadlock.",
+      "lockplace");
+  app.set_version_flag("--version", std::string("lockplace ") + kVersion);
+  app.require_subcommand(0, 1);
+  const CLI::App* rewrite = AddRewrite(app, input, plan, rewrite_options);
+  const CLI::App* report = AddReport(app, input, plan, report_options);
+  AddBuildPlan(app, input, plan, rewrite_options);
+  app.footer(kExamples);
+
+  if (const auto dashes = std::find(words.begin(), words.end(), "--"); dashes != words.end()) {
+    input.compiler_flags.assign(dashes + 1, words.end());
+    words.erase(dashes, words.end());
+  }
+  try {
+    app.parse(std::vector<std::string>(words.rbegin(), words.rend()));
+  } catch (const CLI::Success& request) {
+    app.exit(request);
+    return ExitStatus::kSuccess;
+  } catch (const CLI::ParseError& error) {
+    if (app.get_subcommands().empty() && !words.empty()) {
+      return WrongCall("'" + words[0] + "' is not a command; the commands are rewrite and report");
+    }
+    if (const std::vector<std::string> extras = app.remaining(/*recurse=*/true); !extras.empty()) {
+      return WrongCall("unknown option '" + extras[0] + "'; flags for the compiler go after '--'");
+    }
+    return WrongCall(error.what());
+  }
+  if (app.get_subcommands().empty()) return WrongCall("name a command: rewrite or report");
+  if (input.files.empty() && input.database.empty())
+    return WrongCall("name a FILE, or a build with -p");
+
+  if (rewrite->parsed()) return RunRewrite(input, plan, rewrite_options);
+  if (report->parsed()) return RunReport(input, plan, report_options);
+  rewrite_options.emit.line_directives = true;
+  return RunBuildPlan(input, plan, rewrite_options.emit, rewrite_options.directory);
+}
+
+}  // namespace
+}  // namespace lp
+
+int main(int argc, char** argv) try {
+  llvm::setBugReportMsg("lockplace crashed. Please report this, with the input that caused it.\n");
+  llvm::EnablePrettyStackTrace();
+  llvm::sys::PrintStackTraceOnErrorSignal(argv[0]);
+  if (argc > 3 && std::string_view(argv[1]) == "internal-compile") {
+    return lp::RunBuildCompile(argv[2], {argv + 3, argv + argc});
+  }
+  return static_cast<int>(lp::Main({argv + 1, argv + argc}));
+} catch (const std::exception& error) {
+  std::fprintf(stderr, "lockplace: error: stopped by %s; please report this\n", error.what());
+  return 1;
+}
