@@ -51,7 +51,9 @@ class Model {
 
   void Release(unsigned slots) {
     for (auto held = held_.end(); held != held_.begin();) {
-      if ((--held)->depth != depth_ || (held->slots &= ~slots) != 0) continue;
+      --held;
+      if (held->depth == depth_) held->slots &= ~slots;
+      if (held->slots != 0) continue;
       Log("-", held->ask);
       held = held_.erase(held);
     }

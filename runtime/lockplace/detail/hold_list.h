@@ -128,12 +128,12 @@ class HoldList {
   }
 
   std::size_t size_;
+  Hold inline_[kInline];
   Hold* heap_;
   // With heap_: 2 * capacity_ buckets of position + 1. None is ever cleared, so Find checks each.
   std::uint32_t* table_;
   std::size_t capacity_;
   std::size_t pushes_;  // bounds both size_ and the buckets in use
-  Hold inline_[kInline];
 };
 
 }  // namespace lockplace::detail

@@ -147,7 +147,8 @@ class alignas(64) ThreadLocks {
   LP_DETAIL_OUTLINE void Release(SlotSet slots) {
     Hold* const list = holds.data();
     for (std::size_t i = holds.size(); i-- > base_;) {
-      if (list[i].mutex != nullptr && (list[i].slots &= ~slots) == 0) Unlock(list[i]);
+      list[i].slots &= ~slots;
+      if (list[i].mutex != nullptr && list[i].slots == 0) Unlock(list[i]);
     }
     DropTrailingGaps();
   }
@@ -177,7 +178,9 @@ class alignas(64) ThreadLocks {
     for (std::size_t i = 0; i < holds.size(); ++i) holds.data()[i].meter = nullptr;
   }
 
+  // A short transaction writes one cache line: the state, the size and the first hold.
   State state;
+  HoldList holds;
 
  private:
   [[noreturn]] LP_DETAIL_OUTLINE static void DieOfOverlap() noexcept {
@@ -232,9 +235,6 @@ class alignas(64) ThreadLocks {
   std::size_t base_;
   Deferred* first_deferred_;
   Deferred* last_deferred_;
-
- public:
-  HoldList holds;
 };
 
 // The name changes with the layout, so that code from two versions cannot misread it.
