@@ -1,26 +1,47 @@
-cmake_minimum_required(VERSION 3.20)
-project(Lockplace VERSION 0.1.0 LANGUAGES C CXX)
+cmake_minimum_required(VERSION 3.25)
+project(Lockplace VERSION 0.1.0 DESCRIPTION "lock-placement compiler for C++" LANGUAGES C CXX)
 
 option(LOCKPLACE_TESTS "Build lockplace's tests" ${PROJECT_IS_TOP_LEVEL})
+option(LOCKPLACE_INSTALL "Add lockplace's install rules" ${PROJECT_IS_TOP_LEVEL})
 option(LOCKPLACE_WERROR "Treat warnings as errors" OFF)
-if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
-  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+if(PROJECT_IS_TOP_LEVEL)
+  set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+  if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+  endif()
+else()
+  # This is a tool of the enclosing build. That build's flags, such as sanitizers, another standard
+  # library or -fno-exceptions, would not suit Debian's LLVM libraries.
+  foreach(flags CXX_FLAGS EXE_LINKER_FLAGS)
+    set(CMAKE_${flags} "")
+    foreach(configuration IN LISTS CMAKE_BUILD_TYPE CMAKE_CONFIGURATION_TYPES)
+      string(TOUPPER ${configuration} configuration)
+      set(CMAKE_${flags}_${configuration} "")
+    endforeach()
+  endforeach()
+  set_directory_properties(PROPERTIES COMPILE_OPTIONS -O1 COMPILE_DEFINITIONS NDEBUG
+    INCLUDE_DIRECTORIES "" LINK_OPTIONS "")
+  set(CMAKE_UNITY_BUILD OFF)
 endif()
 
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_EXTENSIONS OFF)
-set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 
+find_package(CLI11 REQUIRED)
 find_package(fmt REQUIRED)
 find_package(Threads REQUIRED)
-find_package(LLVM 19.1 REQUIRED CONFIG HINTS /usr/lib/llvm-19)
+block(PROPAGATE LLVM_INCLUDE_DIRS LLVM_LIBRARY_DIR LLVM_VERSION_MAJOR)
+  set(CMAKE_MESSAGE_LOG_LEVEL NOTICE)  # it reports optional libraries that we do not need
+  find_package(LLVM 19.1 REQUIRED CONFIG HINTS /usr/lib/llvm-19)
+endblock()
 find_library(LOCKPLACE_CLANG_LIBRARY clang-cpp PATHS ${LLVM_LIBRARY_DIR} NO_DEFAULT_PATH REQUIRED)
-find_package(CLI11 REQUIRED)
 set(LOCKPLACE_CLANG_RESOURCES ${LLVM_LIBRARY_DIR}/clang/${LLVM_VERSION_MAJOR}
   CACHE PATH "Clang's resource directory, which holds its builtin headers")
 
-# The build tree is laid out as an installation is, so the executable finds its headers in both.
+# The build tree is laid out as an installation is, so both find their parts in the same way.
+set(package_dir lib/cmake/Lockplace)
+set(bin_from_package ../../../bin)
 set(include_from_bin ../include)
 file(CREATE_LINK ${PROJECT_SOURCE_DIR}/runtime ${PROJECT_BINARY_DIR}/include SYMBOLIC)
 configure_file(cmake/version.h.in generated/version.h @ONLY)
@@ -34,7 +55,8 @@ string(CONFIGURE "${page_html}" page @ONLY)
 configure_file(cmake/page.h.in generated/page.h @ONLY)
 
 add_library(lockplace_options INTERFACE)
-target_include_directories(lockplace_options INTERFACE ${PROJECT_SOURCE_DIR} ${PROJECT_BINARY_DIR} runtime)
+target_include_directories(lockplace_options INTERFACE
+  ${PROJECT_SOURCE_DIR} ${PROJECT_BINARY_DIR} runtime)
 target_include_directories(lockplace_options SYSTEM INTERFACE ${LLVM_INCLUDE_DIRS})
 target_compile_options(lockplace_options INTERFACE
   -Wall -Wextra -Wno-missing-field-initializers $<$<BOOL:${LOCKPLACE_WERROR}>:-Werror>)
@@ -69,10 +91,21 @@ lockplace_library(tools tools lockplace_script lockplace_profile lockplace_cxx l
 
 add_executable(lockplace tools/main.cpp)
 target_link_libraries(lockplace PRIVATE lockplace_tools CLI11::CLI11)
-set_target_properties(lockplace PROPERTIES RUNTIME_OUTPUT_DIRECTORY $<1:${PROJECT_BINARY_DIR}/bin>)
+get_property(multi_config GLOBAL PROPERTY GENERATOR_IS_MULTI_CONFIG)
+set_target_properties(lockplace PROPERTIES
+  RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin$<$<BOOL:${multi_config}>:-$<CONFIG>>)
 if(NOT EXISTS ${PROJECT_SOURCE_DIR}/emit/cxx_edits.cpp)
   set_target_properties(lockplace PROPERTIES EXCLUDE_FROM_ALL ON)
 endif()
+
+# What find_package(Lockplace) gives, for add_subdirectory() and FetchContent.
+add_executable(Lockplace::lockplace ALIAS lockplace)
+add_library(Lockplace::runtime INTERFACE IMPORTED GLOBAL)
+target_include_directories(Lockplace::runtime INTERFACE ${PROJECT_SOURCE_DIR}/runtime)
+target_compile_features(Lockplace::runtime INTERFACE cxx_std_17)
+target_link_options(Lockplace::runtime INTERFACE -pthread)
+include(cmake/LockplaceTarget.cmake)
+include(cmake/Package.cmake)
 
 if(LOCKPLACE_TESTS)
   enable_testing()
