@@ -7,6 +7,7 @@
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
 #include <algorithm>
+#include <csignal>
 #include <cstdio>
 #include <exception>
 #include <string>
@@ -76,7 +77,7 @@ void AddInputOptions(CLI::App& command, InputOptions& input) {
   AddPath(command, "FILE", input.files, "",
           "Scripts (.txn), each a program, and C++ files, one program");
   AddPath(command, "-p", input.database, "BUILD",
-          "Take flags from BUILD/compile_commands.json; with no FILE, read all its C++ files");
+          "Use BUILD/compile_commands.json; with no FILE, all of it");
   AddPath(command, "--profile", input.profiles, "FILE",
           "Take weights from a profile; may be repeated")
       ->allow_extra_args(false);
@@ -109,11 +110,9 @@ CLI::App* AddRewrite(CLI::App& app, InputOptions& input, PlanOptions& plan,
                      RewriteOptions& options) {
   CLI::App& command = *app.add_subcommand("rewrite", "Write the input with its locks placed");
   command.footer(kRewriteExamples);
-  CLI::Option* output = AddPath(command, "-o,--output", options.output, "OUT",
-                                "Write to OUT, not to standard output");
+  AddPath(command, "-o,--output", options.output, "OUT", "Write to OUT, not to standard output");
   AddPath(command, "--out-dir", options.directory, "DIR",
-          "Write each file, and each header that changes, under DIR")
-      ->excludes(output);
+          "Write each file, and each header that changes, under DIR");
   AddInputOptions(command, input);
   AddPlanOptions(command, plan);
   command.add_flag("--instrument", options.emit.instrument, "Make the program record a profile");
@@ -203,6 +202,7 @@ int main(int argc, char** argv) try {
   llvm::setBugReportMsg("lockplace crashed. Please report this, with the input that caused it.\n");
   llvm::EnablePrettyStackTrace();
   llvm::sys::PrintStackTraceOnErrorSignal(argv[0]);
+  std::signal(SIGXFSZ, SIG_IGN);  // the write fails, and says why
   if (argc > 3 && std::string_view(argv[1]) == "internal-compile") {
     return lp::RunBuildCompile(argv[2], {argv + 3, argv + argc});
   }

@@ -111,19 +111,6 @@ void LoadProfiles(const std::vector<std::string>& paths, Workspace& workspace) {
   }
 }
 
-void CheckPlans(const LoadedProgram& loaded, Diagnostics& diagnostics) {
-  const Ranks ranks = RanksOf(loaded.program, loaded.plan);
-  for (const TransactionId id : loaded.plan.transactions.ids()) {
-    const Transaction& transaction = loaded.program.transactions[id];
-    if (transaction.body) continue;
-    if (const auto fault =
-            CheckPlan(loaded.program, transaction, loaded.plan.transactions[id].plan, ranks)) {
-      diagnostics.push_back(
-          Diagnose(Code::kPlanRejected, transaction.marker, {transaction.name, *fault}));
-    }
-  }
-}
-
 }  // namespace
 
 Workspace Load(const InputOptions& options, Progress& progress) {
@@ -154,6 +141,19 @@ Workspace Load(const InputOptions& options, Progress& progress) {
   for (std::string& input : workspace.inputs) input = RealPath(input);
   SortUnique(workspace.inputs);
   return workspace;
+}
+
+void CheckPlans(const LoadedProgram& loaded, Diagnostics& diagnostics) {
+  const Ranks ranks = RanksOf(loaded.program, loaded.plan);
+  for (const TransactionId id : loaded.plan.transactions.ids()) {
+    const Transaction& transaction = loaded.program.transactions[id];
+    if (transaction.body) continue;
+    if (const auto fault =
+            CheckPlan(loaded.program, transaction, loaded.plan.transactions[id].plan, ranks)) {
+      diagnostics.push_back(
+          Diagnose(Code::kPlanRejected, transaction.marker, {transaction.name, *fault}));
+    }
+  }
 }
 
 void PlanAll(Workspace& workspace, const PlanOptions& options, Progress& progress) {

@@ -52,6 +52,9 @@ struct Workspace {
 Workspace Load(const InputOptions& options, Progress& progress);
 void PlanAll(Workspace& workspace, const PlanOptions& options, Progress& progress);
 
+// An error for each plan that the independent checker rejects. PlanAll calls it.
+void CheckPlans(const LoadedProgram& loaded, Diagnostics& diagnostics);
+
 // Load, then PlanAll if there was no error.
 Workspace RunPipeline(const InputOptions& input, const PlanOptions& plan);
 

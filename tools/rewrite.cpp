@@ -72,6 +72,9 @@ Rewritten RewriteTree(Workspace& workspace, const RewriteOptions& options) {
 
 ExitStatus RunRewrite(const InputOptions& input, const PlanOptions& plan,
                       const RewriteOptions& options) {
+  if (!options.directory.empty() && !options.output.empty()) {
+    return WrongCall("give -o or --out-dir, not both");
+  }
   if (options.directory.empty() && input.files.size() != 1) {
     return WrongCall("several files need --out-dir DIR");
   }
