@@ -69,19 +69,26 @@ void OrderTwins(const Sequence& sequence, std::vector<StepSet>& ancestors) {
   }
 }
 
+// Counts the sets that extend `done` by steps from `first` on, and stops once past `limit`.
+void CountSets(const std::vector<StepSet>& ancestors, StepSet done, std::size_t first,
+               std::uint64_t limit, std::uint64_t& count) {
+  ++count;
+  for (std::size_t step = first; step < ancestors.size() && count <= limit; ++step) {
+    if ((ancestors[step] & ~done) == 0) {
+      CountSets(ancestors, done | Only(step), step + 1, limit, count);
+    }
+  }
+}
+
 class Programme {
  public:
-  Programme(const Sequence& sequence, std::vector<StepSet> ancestors, std::uint64_t max_states)
-      : prefix_(sequence),
-        ancestors_(std::move(ancestors)),
-        all_(Only(ancestors_.size()) - 1),
-        max_states_(max_states) {}
+  Programme(const Sequence& sequence, std::vector<StepSet> ancestors)
+      : prefix_(sequence), ancestors_(std::move(ancestors)), all_(Only(ancestors_.size()) - 1) {}
 
-  std::optional<Order> Solve() {
+  Order Solve() {
     Order order;
     for (StepSet done = 0; done != all_;) {
       const std::size_t step = BestNext(done).step;
-      if (gave_up_) return std::nullopt;
       order.emplace_back(step);
       prefix_.Push(step);
       done |= Only(step);
@@ -104,10 +111,8 @@ class Programme {
       const int step = std::countr_zero(rest);
       ready |= (ancestors_[step] & ~done) == 0 ? Only(step) : 0;
     }
-    // Every subset of the ready steps leads to a set of its own.
-    gave_up_ |= Only(std::popcount(ready)) > max_states_ || rest_.size() > max_states_;
     Choice best;
-    for (; ready != 0 && !gave_up_; ready &= ready - 1) {
+    for (; ready != 0; ready &= ready - 1) {
       const std::size_t step = std::countr_zero(ready);
       Cost cost = prefix_.Push(step);
       cost += Rest(done | Only(step));
@@ -132,20 +137,31 @@ class Programme {
   PrefixCost prefix_;
   std::vector<StepSet> ancestors_;
   StepSet all_;
-  std::uint64_t max_states_;
   llvm::DenseMap<StepSet, Cost> rest_;
-  bool gave_up_ = false;
 };
 
 }  // namespace
+
+std::uint64_t CountStates(const Sequence& sequence, std::uint64_t limit) {
+  if (sequence.steps.size() > kMaxSteps) return limit + 1;
+  std::uint64_t states = 0;
+  CountSets(Ancestors(sequence, PrecedenceGraph(sequence)), 0, 0, limit, states);
+  return states;
+}
 
 std::optional<Order> ExactOrder(const Sequence& sequence, const PrecedenceGraph& graph,
                                 std::uint64_t max_states, std::uint64_t& work) {
   if (sequence.steps.size() > kMaxSteps || max_states == 0) return std::nullopt;
   std::vector<StepSet> ancestors = Ancestors(sequence, graph);
   OrderTwins(sequence, ancestors);
-  Programme programme(sequence, std::move(ancestors), max_states);
-  std::optional<Order> order = programme.Solve();
+  if (Only(ancestors.size()) > max_states) {
+    std::uint64_t states = 0;
+    CountSets(ancestors, 0, 0, max_states, states);
+    work += states;
+    if (states > max_states) return std::nullopt;
+  }
+  Programme programme(sequence, std::move(ancestors));
+  Order order = programme.Solve();
   work += programme.work();
   return order;
 }

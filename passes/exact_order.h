@@ -9,6 +9,9 @@
 
 namespace lp {
 
+// How many sets ExactOrder may visit under any ranks, or limit + 1 if that is more than `limit`.
+std::uint64_t CountStates(const Sequence& sequence, std::uint64_t limit);
+
 // Nothing if there are over 63 steps, or over `max_states` sets. Of equally cheap orders it gives
 // the one that keeps earlier steps first. Adds what it spends to `work`.
 std::optional<Order> ExactOrder(const Sequence& sequence, const PrecedenceGraph& graph,

@@ -4,7 +4,6 @@
 #include <optional>
 #include <vector>
 
-#include "cost/cost.h"
 #include "passes/induced_subtree.h"
 #include "passes/lock_order.h"
 #include "passes/plan_script.h"
@@ -40,10 +39,6 @@ std::vector<ClassId> InUse(std::vector<ClassId> order, const std::vector<OrderCl
   return order;
 }
 
-bool OrderCostsNothing(const PlannedTransaction& planned) {
-  return planned.plan.proven_optimal && !Cheaper(planned.unordered_cost, planned.plan.cost);
-}
-
 }  // namespace
 
 ProgramPlan PlanProgram(const Program& program, const PlanOptions& options,
@@ -70,7 +65,7 @@ ProgramPlan PlanProgram(const Program& program, const PlanOptions& options,
   for (ScriptPlanner& planner : planners) result.transactions.Add(planner.Finish(order.ranks));
   result.lock_order_optimal =
       order.optimal && (std::ranges::all_of(planners, &ScriptPlanner::ClientIsExact) ||
-                        std::ranges::all_of(result.transactions, OrderCostsNothing));
+                        std::ranges::all_of(planners, &ScriptPlanner::NoRanksAreCheaper));
   return result;
 }
 

@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "cost/cost.h"
+#include "passes/exact_order.h"
 #include "passes/moves.h"
 #include "passes/placement.h"
 #include "passes/script_dependencies.h"
@@ -15,10 +16,9 @@
 namespace lp {
 namespace {
 
-// Above this much work for one exact reordering, lock orders are compared by a short search.
-constexpr std::uint64_t kMaxClientWork = 1'000'000;
-constexpr ReorderBudget kEstimateBudget = {.exact_states = 0, .search_work = 20'000};
-constexpr std::uint64_t kWorkPerMicrosecond = 100;
+// Past this many sets of finished steps, lock orders are compared by a short search.
+constexpr std::uint64_t kMaxClientStates = 8192;
+constexpr std::uint64_t kEstimateWork = 10'000;
 // Many transactions that each span a deep tree would need a plan of quadratic size.
 constexpr std::size_t kMaxTreeLocks = 10'000'000;
 
@@ -170,11 +170,6 @@ void ScriptPlanner::Rank(const Ranks& ranks) {
   for (const LockId lock : classes_.ids()) sequence_.locks[lock].rank = ranks[classes_[lock]];
 }
 
-bool ScriptPlanner::ClientIsExact() const {
-  return options_.reorder != Reorder::kBest ||
-         (transaction_.steps.size() <= kAlwaysExactSteps && unranked_.work <= kMaxClientWork);
-}
-
 OrderClient ScriptPlanner::Client() {
   OrderClient client{.floor = unranked_.cost * transaction_.frequency};
   for (const LockId lock : LocksByFirstUse(sequence_, unranked_.order)) {
@@ -188,18 +183,23 @@ OrderClient ScriptPlanner::Client() {
     client.current.push_back(transaction_.locks[written.lock].lock_class);
   }
 
-  const bool exact = ClientIsExact();
-  const std::uint64_t work =
-      exact ? unranked_.work : kEstimateBudget.search_work + 60 * transaction_.steps.size();
-  client.effort = 1 + work / kWorkPerMicrosecond;
-  client.cost = [this, exact](const Ranks& ranks) {
-    Rank(ranks);
-    if (options_.reorder != Reorder::kBest) {
+  const std::size_t steps = transaction_.steps.size();
+  client.effort = 1 + steps / 4;
+  if (options_.reorder != Reorder::kBest) {
+    client.cost = [this](const Ranks& ranks) {
+      Rank(ranks);
       return transaction_.frequency * Place(sequence_, unranked_.order).cost;
-    }
-    return transaction_.frequency *
-           ReorderSteps(sequence_, Reorder::kBest, exact ? budget_ : kEstimateBudget, &unranked_)
-               .cost;
+    };
+    return client;
+  }
+  const std::uint64_t limit = std::min(kMaxClientStates, budget_.exact_states);
+  const std::uint64_t states = CountStates(sequence_, limit);
+  client_is_exact_ = states <= limit;
+  client.effort += client_is_exact_ ? 2 + states / 8 : kEstimateWork / 100;
+  client.cost = [this](const Ranks& ranks) {
+    Rank(ranks);
+    const ReorderBudget budget = client_is_exact_ ? budget_ : ReorderBudget{0, kEstimateWork};
+    return transaction_.frequency * ReorderSteps(sequence_, Reorder::kBest, budget, &unranked_).cost;
   };
   return client;
 }
@@ -267,10 +267,14 @@ PlannedTransaction ScriptPlanner::Finish(const Ranks& ranks) {
   Plan& plan = planned.plan;
   plan.proven_optimal = best.proven_optimal;
   plan.lower_bound = best.proven_optimal ? plan.cost : std::min(best.lower_bound, plan.cost);
-  Explain(plan);
   planned.unmoved_cost =
-      plan.moves.empty() ? plan.cost : Place(sequence_, GivenOrder(sequence_)).cost;
-  planned.unordered_cost = Cheaper(unranked_.cost, best.cost) ? unranked_.cost : plan.cost;
+      std::ranges::is_sorted(plan.order) ? plan.cost : Place(sequence_, GivenOrder(sequence_)).cost;
+  ranks_cost_ = Cheaper(unranked_.cost, best.cost);
+  planned.unordered_cost = ranks_cost_ ? unranked_.cost : plan.cost;
+  // A lock order that costs nothing was fitted to these steps, and would be refitted to others.
+  // Moves are then priced without it.
+  sequence_.ranked = ranks_cost_;
+  Explain(plan);
   ListDependencies(transaction_, planned);
   return planned;
 }

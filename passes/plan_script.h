@@ -31,9 +31,11 @@ class ScriptPlanner {
 
   OrderClient Client();
   // Whether the client's costs and floor are true optima, rather than estimates.
-  bool ClientIsExact() const;
+  bool ClientIsExact() const { return client_is_exact_; }
   // Empty ranks impose no order.
   PlannedTransaction Finish(const Ranks& ranks);
+  // After Finish: whether the plan is proven to be as cheap as under any other lock order.
+  bool NoRanksAreCheaper() const { return unranked_.proven_optimal && !ranks_cost_; }
 
  private:
   void Rank(const Ranks& ranks);
@@ -48,6 +50,8 @@ class ScriptPlanner {
   IdVector<LockId, ClassId> classes_;  // by the sequence's lock ids
   IdVector<LockId, LockId> plan_ids_;  // likewise
   Reordering unranked_;
+  bool client_is_exact_ = true;
+  bool ranks_cost_ = false;
 };
 
 }  // namespace lp

@@ -106,12 +106,16 @@ Reordering ReorderSteps(const Sequence& sequence, Reorder strategy, const Reorde
   };
   if (unranked != nullptr) contest.Bound(unranked->lower_bound);
   if (strategy != Reorder::kBest) {
-    if (!contest.Settled()) bound();
+    if (unranked == nullptr || Cheaper(unranked->cost, contest.best().cost)) bound();
     return std::move(contest).Finish(work);
   }
 
-  if (unranked != nullptr) contest.Offer(unranked->order);
-  if (!contest.Settled() && (steps > kFewSteps || budget.exact_states == 0)) bound();
+  if (unranked != nullptr) {
+    contest.Offer(unranked->order);
+    // The ranks were likely fitted to that order, so a bound under them would flatter it.
+    if (!Cheaper(unranked->cost, contest.best().cost)) return std::move(contest).Finish(work);
+  }
+  if (steps > kFewSteps || budget.exact_states == 0) bound();
   if (contest.Settled()) return std::move(contest).Finish(work);
   if (std::optional<Order> exact = ExactOrder(sequence, graph, budget.exact_states, work)) {
     contest.Offer(std::move(*exact));
@@ -120,10 +124,8 @@ Reordering ReorderSteps(const Sequence& sequence, Reorder strategy, const Reorde
   }
 
   contest.Offer(CrokerOrder(sequence, graph));
-  if (unranked == nullptr || Cheaper(unranked->cost, contest.best().cost)) {
-    contest.Offer(SearchOrder(sequence, graph, contest.best().order, contest.best().lower_bound,
-                              std::min(budget.search_work, kWorkPerPair * steps * steps), work));
-  }
+  contest.Offer(SearchOrder(sequence, graph, contest.best().order, contest.best().lower_bound,
+                            std::min(budget.search_work, kWorkPerPair * steps * steps), work));
   return std::move(contest).Finish(work);
 }
 
