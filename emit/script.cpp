@@ -29,9 +29,15 @@ std::string BareText(const Transaction& transaction, StepId step) {
   return (use.writes ? "w." : "r.") + transaction.locks[use.lock].name;
 }
 
-// Each step as it must be written to keep its meaning in the new order. A write that other reads
-// have overtaken lists its inputs, and says how many reads of an object count if not all do.
-IdVector<StepId, std::string> FullTexts(const Transaction& transaction, const std::vector<StepId>& order) {
+// The list of inputs that each step needs to keep its meaning in the new order, if it needs one. A
+// write that other reads have overtaken gets one, which says how many reads of an object count if
+// not all do.
+IdVector<StepId, std::string> InputLists(const Transaction& transaction,
+                                         const std::vector<StepId>& order) {
+  if (std::ranges::is_sorted(order) &&
+      std::ranges::none_of(transaction.steps, [](auto& step) { return step.inputs.has_value(); })) {
+    return {};
+  }
   const auto use_of = [&](StepId step) -> const Use& { return transaction.steps[step].uses[0]; };
   IdVector<StepId, std::uint32_t> position(order.size());
   IdVector<StepId, std::uint32_t> reads_before(order.size());
@@ -56,7 +62,7 @@ IdVector<StepId, std::string> FullTexts(const Transaction& transaction, const st
   std::size_t added = 0;
   for (const StepId id : transaction.steps.ids()) {
     const Step& step = transaction.steps[id];
-    std::string& text = texts[id] = BareText(transaction, id);
+    std::string& text = texts[id];
     const std::vector<StepId>* inputs = step.inputs ? &*step.inputs : nullptr;
     if (!use_of(id).writes) {
       std::size_t& index = slot[use_of(id).lock];
@@ -81,7 +87,6 @@ IdVector<StepId, std::string> FullTexts(const Transaction& transaction, const st
       }
       text += ')';
     }
-    if (step.duration != 1) text += fmt::format("@{}", step.duration);
   }
   return texts;
 }
@@ -146,7 +151,7 @@ Layout LayoutOf(const Transaction& transaction, std::string_view text) {
 // comment at its end moves with it.
 Edit Rewrite(const Transaction& transaction, const Plan& plan, const Sources& sources) {
   const auto [range, gaps] = LayoutOf(transaction, sources[transaction.range.file].text());
-  const IdVector<StepId, std::string> texts = FullTexts(transaction, plan.order);
+  const IdVector<StepId, std::string> inputs = InputLists(transaction, plan.order);
   const bool step_per_line =
       std::none_of(gaps.begin() + 1, gaps.end() - 1, [](auto& gap) { return gap.lines.empty(); });
 
@@ -156,7 +161,12 @@ Edit Rewrite(const Transaction& transaction, const Plan& plan, const Sources& so
     for (; action != plan.actions.end() && action->position == i; ++action) {
       text += ActionText(plan, *action) + ", ";
     }
-    text += texts[plan.order[i]];
+    const StepId step = plan.order[i];
+    text += BareText(transaction, step);
+    if (!inputs.empty()) text += inputs[step];
+    if (const Cost time = transaction.steps[step].duration; time != 1) {
+      text += fmt::format("@{}", time);
+    }
     const bool last = i + 1 == plan.order.size();
     for (; action != plan.actions.end() && action->position == i + 1 &&
            (last || action->kind == Action::Kind::kRelease);
@@ -164,7 +174,7 @@ Edit Rewrite(const Transaction& transaction, const Plan& plan, const Sources& so
       text += ", " + ActionText(plan, *action);
     }
     if (!last) text += gaps[i + 1].lines.empty() ? ", " : ",";
-    text += gaps[(step_per_line ? plan.order[i].index() : i) + 1].comment + gaps[i + 1].lines;
+    text += gaps[(step_per_line ? step.index() : i) + 1].comment + gaps[i + 1].lines;
   }
   return {range, std::move(text)};
 }

@@ -11,9 +11,9 @@ namespace lp {
 namespace {
 
 // In microseconds, over all components: a fixed part, and a part that grows with the clients.
-constexpr double kBaseBudget = 2e6;
+constexpr double kBaseBudget = 1e6;
 constexpr double kCallsPerClient = 24;
-constexpr double kMaxGrowth = 6e6;
+constexpr double kMaxGrowth = 4e6;
 
 }  // namespace
 

@@ -97,8 +97,8 @@ std::vector<StepMove> FindMoves(const Sequence& sequence, const Order& order) {
   for (std::size_t i = 0; i < order.size() && moves.size() < most; ++i) {
     if (std::ranges::binary_search(unmoved, i)) continue;
     // Its old place is between two unmoved steps.
-    const auto next = std::ranges::lower_bound(unmoved, order[i], {},
-                                               [&](std::size_t at) { return order[at]; });
+    const auto next =
+        std::ranges::lower_bound(unmoved, order[i], {}, [&](std::size_t at) { return order[at]; });
     const bool earlier = next != unmoved.begin() && *(next - 1) > i;
     const std::size_t passed = earlier ? *(next - 1) : *next;
     const auto first_passed = std::ranges::lower_bound(unmoved, i) - (earlier ? 0 : 1);

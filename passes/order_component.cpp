@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <functional>
 #include <limits>
 #include <map>
+#include <queue>
 #include <set>
 #include <utility>
 
@@ -47,8 +49,8 @@ class Solver {
     limit_ = spent_ + (enumerable ? budget / 4 : budget);
     if (size() > kAlwaysExact) Improve();
     if (AtFloor() || !enumerable) return AtFloor();
-    limit_ = size() <= kAlwaysExact ? std::numeric_limits<double>::infinity()
-                                    : limit_ + budget * 3 / 4;
+    limit_ =
+        size() <= kAlwaysExact ? std::numeric_limits<double>::infinity() : limit_ + budget * 3 / 4;
     Keys best = std::exchange(keys_, Keys(size(), size()));
     for (Client& client : clients_) client.unplaced = client.classes.size();
     const bool complete = Enumerate(0, floor_, best);
@@ -133,23 +135,30 @@ class Solver {
         ++late.wishes;
       }
     }
-    std::set<std::pair<double, Index>> ready;
+    // A class is offered again whenever it grows less reluctant. Its first turn counts.
+    using Offer = std::pair<double, Index>;
+    std::priority_queue<Offer, std::vector<Offer>, std::greater<>> offers;
+    const auto offer = [&](Index i) {
+      if (nodes[i].constraints == 0) offers.emplace(nodes[i].Reluctance(), i);
+    };
     for (Index i = 0; i < size(); ++i) {
       nodes[i].constraints = members_[i].before.size();
-      if (nodes[i].constraints == 0) ready.emplace(nodes[i].Reluctance(), i);
+      offer(i);
     }
-    Keys keys(size());
-    for (double next = 0; !ready.empty(); ++next) {
-      const Index chosen = ready.extract(ready.begin()).value().second;
-      keys[chosen] = next;
+    Keys keys(size(), -1);
+    for (std::size_t placed = 0; placed < size() && !offers.empty();) {
+      const Index chosen = offers.top().second;
+      offers.pop();
+      if (keys[chosen] >= 0) continue;
+      keys[chosen] = placed++;
       for (const auto& [late, weight] : nodes[chosen].wished_after) {
-        const bool waiting = ready.erase({nodes[late].Reluctance(), late}) > 0;
         nodes[late].against -= weight;
         --nodes[late].wishes;
-        if (waiting) ready.emplace(nodes[late].Reluctance(), late);
+        offer(late);
       }
       for (const Index late : members_[chosen].after) {
-        if (--nodes[late].constraints == 0) ready.emplace(nodes[late].Reluctance(), late);
+        --nodes[late].constraints;
+        offer(late);
       }
     }
     return keys;

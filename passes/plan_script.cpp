@@ -195,11 +195,12 @@ OrderClient ScriptPlanner::Client() {
   const std::uint64_t limit = std::min(kMaxClientStates, budget_.exact_states);
   const std::uint64_t states = CountStates(sequence_, limit);
   client_is_exact_ = states <= limit;
-  client.effort += client_is_exact_ ? 2 + states / 8 : kEstimateWork / 100;
+  client.effort += client_is_exact_ ? 2 + states / 8 : kEstimateWork / 60;
   client.cost = [this](const Ranks& ranks) {
     Rank(ranks);
     const ReorderBudget budget = client_is_exact_ ? budget_ : ReorderBudget{0, kEstimateWork};
-    return transaction_.frequency * ReorderSteps(sequence_, Reorder::kBest, budget, &unranked_).cost;
+    return transaction_.frequency *
+           ReorderSteps(sequence_, Reorder::kBest, budget, &unranked_).cost;
   };
   return client;
 }
@@ -230,8 +231,9 @@ Plan ScriptPlanner::PlanOf(Order order) const {
 
 void ScriptPlanner::Explain(Plan& plan) const {
   for (const StepMove& move : FindMoves(sequence_, plan.order)) {
-    std::string text = fmt::format("runs {} {}", move.earlier ? "before" : "after",
-                                   Describe(transaction_, move.other));
+    std::string text =
+        fmt::format("{} runs {} {}", Describe(transaction_, move.step),
+                    move.earlier ? "before" : "after", Describe(transaction_, move.other));
     if (move.saving > 0 && move.shortened.valid()) {
       text += ", which shortens the hold on " + plan.locks[plan_ids_[move.shortened]].name;
     } else if (options_.reorder == Reorder::kCroker) {
@@ -246,13 +248,14 @@ void ScriptPlanner::Explain(Plan& plan) const {
   if (!move) return;
   const StepId before = move->earlier ? move->other : move->step;
   const StepId after = move->earlier ? move->step : move->other;
-  std::string text = fmt::format("cannot run {} {}: {}", move->earlier ? "before" : "after",
-                                 Describe(transaction_, move->other),
-                                 DependencyReason(transaction_, before, after));
+  std::string text =
+      fmt::format("{} cannot run {} {}: {}", Describe(transaction_, move->step),
+                  move->earlier ? "before" : "after", Describe(transaction_, move->other),
+                  DependencyReason(transaction_, before, after));
   const Step& write = transaction_.steps[after];
   if (!write.inputs && LockOf(write) != LockOf(transaction_.steps[before])) {
-    text += fmt::format("; if it does not, list its inputs as {}(...)",
-                        Describe(transaction_, after));
+    text +=
+        fmt::format("; if it does not, list its inputs as {}(...)", Describe(transaction_, after));
   }
   plan.blocked_move = {move->step, std::move(text), move->saving};
 }

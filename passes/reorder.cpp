@@ -99,8 +99,8 @@ Reordering ReorderSteps(const Sequence& sequence, Reorder strategy, const Reorde
   const PrecedenceGraph graph(sequence);
   // Building the graph and pricing a few orders.
   std::uint64_t work = 200 + 20 * (graph.size() + sequence.locks.size());
-  Contest contest(sequence, strategy == Reorder::kCroker ? CrokerOrder(sequence, graph)
-                                                         : GivenOrder(sequence));
+  Contest contest(
+      sequence, strategy == Reorder::kCroker ? CrokerOrder(sequence, graph) : GivenOrder(sequence));
   const auto bound = [&] {
     contest.Bound(LowerBound(sequence, graph, std::min(kMaxBoundWork, budget.search_work)));
   };

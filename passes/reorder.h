@@ -20,7 +20,7 @@ struct Reordering {
   Order order;
   Cost cost = 0;
   bool proven_optimal = false;
-  Cost lower_bound = 0;  // no allowed order costs less
+  Cost lower_bound = 0;    // no allowed order costs less
   std::uint64_t work = 0;  // spent, in the units of ReorderBudget::search_work
 };
 

@@ -1,6 +1,7 @@
 #include "passes/script_dependencies.h"
 
 #include <fmt/core.h>
+#include <llvm/ADT/SmallVector.h>
 
 #include <algorithm>
 #include <cstdint>
@@ -8,6 +9,8 @@
 
 namespace lp {
 namespace {
+
+using Nodes = llvm::SmallVector<std::uint32_t, 4>;
 
 constexpr std::uint32_t kNoNode = UINT32_MAX;
 
@@ -22,7 +25,7 @@ void AddPrecedences(const Transaction& transaction, Sequence& sequence) {
     if (before != kNoNode) sequence.precedences.push_back({before, after});
   };
   // One node that is done once all of `nodes` are. It replaces them.
-  const auto join = [&](std::vector<std::uint32_t>& nodes) {
+  const auto join = [&](Nodes& nodes) {
     if (nodes.size() > 1) {
       const std::uint32_t node = transaction.steps.size() + sequence.joins++;
       for (const std::uint32_t each : nodes) add_edge(each, node);
@@ -36,8 +39,8 @@ void AddPrecedences(const Transaction& transaction, Sequence& sequence) {
     if (!step.inputs) continue;
     for (const StepId input : *step.inputs) is_input[input.index()] = true;
   }
-  std::vector<std::uint32_t> all_reads;
-  IdVector<LockId, std::vector<std::uint32_t>> reads_since_write(transaction.locks.size());
+  Nodes all_reads;
+  IdVector<LockId, Nodes> reads_since_write(transaction.locks.size());
   IdVector<LockId, std::uint32_t> last_write(transaction.locks.size(), kNoNode);
   IdVector<StepId, std::uint32_t> reads_up_to(transaction.steps.size());
   for (const StepId id : transaction.steps.ids()) {
@@ -78,7 +81,8 @@ void ListDependencies(const Transaction& transaction, PlannedTransaction& planne
     Object& object = objects[step.uses.front().lock];
     const bool writes = step.uses.front().writes;
     std::vector<StepId> before;
-    if (object.last_write.valid() && (!writes || object.reads.size() == object.reads_before_write)) {
+    if (object.last_write.valid() &&
+        (!writes || object.reads.size() == object.reads_before_write)) {
       before.push_back(object.last_write);
     }
     if (!writes) {

@@ -152,7 +152,8 @@ class Search {
     moved_.clear();
     for (std::size_t i = 0; i < length; ++i) {
       const Node node = node_at(i);
-      if (i >= block && dragged_[node] != round_ && numbers_[node] - subtree.begin >= subtree.size) {
+      if (i >= block && dragged_[node] != round_ &&
+          numbers_[node] - subtree.begin >= subtree.size) {
         window_.push_back(node);
         continue;
       }

@@ -1,11 +1,11 @@
 #include "verify/plan_checker.h"
 
 #include <fmt/core.h>
+#include <llvm/ADT/DenseMap.h>
 
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
-#include <unordered_map>
 #include <vector>
 
 namespace lp {
@@ -101,6 +101,7 @@ class Simulation {
   struct Span {
     std::uint32_t begin = kNever;
     std::uint32_t end = kNever;
+    Mode mode = Mode::kShared;
     bool listed = false;
   };
 
@@ -115,14 +116,14 @@ class Simulation {
   const char* Acquire(const Action& action) {
     const Lock& lock = plan_.locks[action.lock];
     const bool first = taken_.empty();
-    if (!taken_.emplace(lock.lock_class, action.lock).second) return "is taken twice";
-    spans_[action.lock].begin = action.position;
+    if (!taken_.try_emplace(lock.lock_class.index(), action.lock).second) return "is taken twice";
+    spans_[action.lock] = {.begin = action.position, .mode = lock.mode};
     if (plan_.protocol == Protocol::kTree) {
       const LockClass& node = program_.classes[lock.lock_class];
       if (!node.in_tree) return "is not in the tree";
       if (lock.mode != Mode::kExclusive) return "is not exclusive, as the tree protocol needs";
-      const auto parent = taken_.find(node.parent);
-      const bool under_parent = parent != taken_.end() && Held(parent->second);
+      const LockId parent = taken_.lookup(node.parent.index());
+      const bool under_parent = parent.valid() && Held(parent);
       return first || under_parent ? nullptr : "is taken while its parent is not held";
     }
     if (shrinking_) return "is taken after a release";
@@ -146,7 +147,7 @@ class Simulation {
 
   const char* Access(const Use& use) const {
     if (!Held(use.lock)) return "is accessed without its lock";
-    const Mode mode = plan_.locks[use.lock].mode;
+    const Mode mode = spans_[use.lock].mode;
     const bool may_read = mode == Mode::kShared || mode == Mode::kSharedIntentionExclusive;
     return mode == Mode::kExclusive || (may_read && !use.writes) ? nullptr
                                                                  : "is held in too weak a mode";
@@ -179,7 +180,7 @@ class Simulation {
   const Plan& plan_;
   const Ranks& ranks_;
   IdVector<LockId, Span> spans_;
-  std::unordered_map<ClassId, LockId> taken_;
+  llvm::DenseMap<std::size_t, LockId> taken_;  // by class
   std::vector<Cost> elapsed_ = {0};
   std::uint32_t last_rank_ = 0;
   bool shrinking_ = false;

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <array>
+#include <map>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -264,7 +265,8 @@ class Parser {
     const Token name = ParseHeading(transaction_names_, "transaction");
     current_ = program_.transactions.Add({.name = std::string(name.text), .marker = name.range});
     Transaction& transaction = program_.transactions[current_];
-    reads_ = {};
+    reads_.clear();
+    indexed_ = 0;
     while (Continue()) {
       if (++steps_ > kMaxScriptSteps) {
         Report(Code::kScriptLimit, scanner_.Peek().range,
@@ -280,6 +282,9 @@ class Parser {
       if (!scanner_.Take(',')) break;
     }
     transaction.range = scanner_.Since(keyword);
+    for (const Step& step : transaction.steps) {
+      if (step.uses[0].writes) transaction.locks[step.uses[0].lock].mode = Mode::kExclusive;
+    }
     if (transaction.locks.empty() && diagnostics_.size() == faults) {
       Report(Code::kEmptyTransaction, name.range, {name.text});
     }
@@ -292,7 +297,6 @@ class Parser {
       object.user = current_;
       object.lock = transaction.locks.Add(
           {.lock_class = lock_class, .name = std::string(name.text), .mode = Mode::kShared});
-      reads_.Add({});
     }
     return object.lock;
   }
@@ -319,11 +323,6 @@ class Parser {
     }
 
     Step& step = transaction.steps[transaction.steps.Add({.uses = {{lock, writes}}})];
-    if (writes) {
-      transaction.locks[lock].mode = Mode::kExclusive;
-    } else {
-      reads_[lock].emplace_back(transaction.steps.size() - 1);
-    }
     if (scanner_.At('(') && !writes) return Expected("a list of inputs only after a write");
     if (scanner_.Take('(') && !ParseInputs(step.inputs.emplace())) {
       SkipItem(1);
@@ -338,25 +337,33 @@ class Parser {
     return true;
   }
 
+  // The reads of an object so far in the current transaction. Indexed only when inputs ask.
+  const std::vector<StepId>& ReadsOf(const Token& name) {
+    const Transaction& transaction = program_.transactions[current_];
+    for (; indexed_ < transaction.steps.size(); ++indexed_) {
+      const Use& use = transaction.steps[StepId(indexed_)].uses[0];
+      if (!use.writes) reads_[transaction.locks[use.lock].lock_class].emplace_back(indexed_);
+    }
+    return reads_[classes_.lookup(name.text)];
+  }
+
   // "a, b:2)"
   bool ParseInputs(std::vector<StepId>& inputs) {
     while (!scanner_.Take(')')) {
       const Token name = ExpectName("the name of an object that was read, or ')'");
       if (!name) return false;
-      const ClassId lock_class = classes_.lookup(name.text);
-      const bool known = lock_class.valid() && objects_[lock_class].user == current_;
-      const std::size_t reads = known ? reads_[objects_[lock_class].lock].size() : 0;
-      std::size_t count = reads;
+      const std::vector<StepId>& reads = ReadsOf(name);
+      std::size_t count = reads.size();
       if (scanner_.Take(':')) {
         count = ParseCount(scanner_.Peek().text).value_or(0);
         if (count == 0) return Expected("how many of the object's reads count, from 1");
         scanner_.TakeAny();
       }
-      if (count == 0 || count > reads) {
+      if (count == 0 || count > reads.size()) {
         Report(Code::kUnreadInput, scanner_.Since(name),
                {count == 0 ? std::string(name.text) : fmt::format("{}:{}", name.text, count)});
       } else {
-        inputs.push_back(reads_[objects_[lock_class].lock][count - 1]);
+        inputs.push_back(reads[count - 1]);
       }
       if (!scanner_.Take(',') && !scanner_.At(')')) return Expected("',' or ')'");
     }
@@ -409,7 +416,8 @@ class Parser {
   std::vector<Setting> frequencies_;
   std::size_t steps_ = 0;
   TransactionId current_;
-  IdVector<LockId, std::vector<StepId>> reads_;  // in the current transaction
+  std::map<ClassId, std::vector<StepId>> reads_;
+  std::size_t indexed_ = 0;  // steps in `reads_`
 };
 
 }  // namespace

@@ -96,9 +96,8 @@ Token Scanner::TakeName() {
 
 Token Scanner::TakeNumber() {
   std::uint32_t end = at_;
-  while (end < text_.size() &&
-         (IsAsciiNameByte(text_[end]) || text_[end] == '.' || text_[end] == '-' ||
-          text_[end] == '+')) {
+  while (end < text_.size() && (IsAsciiNameByte(text_[end]) || text_[end] == '.' ||
+                                text_[end] == '-' || text_[end] == '+')) {
     ++end;
   }
   return Cut(end);

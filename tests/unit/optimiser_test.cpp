@@ -90,7 +90,8 @@ TEST_CASE("reorder: twenty free steps are exact, and a long transaction gets a b
 
   Random random(8);
   const std::string text = RandomScript(random, {1, 70, 30, true, true});
-  for (const Protocol protocol : {Protocol::kTwoPhase, Protocol::kStrictTwoPhase, Protocol::kTree}) {
+  for (const Protocol protocol :
+       {Protocol::kTwoPhase, Protocol::kStrictTwoPhase, Protocol::kTree}) {
     const Script script = Planned(text, {protocol});
     CHECK(!script.planned().plan.proven_optimal);
     CHECK(!script.plan.lock_order_optimal);

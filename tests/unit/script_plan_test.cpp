@@ -26,7 +26,8 @@ Script Unordered(const std::string& text, Protocol protocol, Reorder reorder = R
 
 TEST_CASE("plan: Croker's examples") {
   const Script two_phase = Unordered(kExample, Protocol::kTwoPhase);
-  CHECK(two_phase.Steps() == "ls.a, r.a, l.b, w.b, l.c, l.d, u.a, u.b, r.c, r.d, w.c, u.c, w.d, u.d");
+  CHECK(two_phase.Steps() ==
+        "ls.a, r.a, l.b, w.b, l.c, l.d, u.a, u.b, r.c, r.d, w.c, u.c, w.d, u.d");
   CHECK(two_phase.cost() == 10);
   CHECK(two_phase.planned().strict_cost == 18);
   CHECK(two_phase.planned().lock_first.cost == 24);
@@ -50,7 +51,8 @@ TEST_CASE("plan: a heavy parent is released by taking its children early") {
 TEST_CASE("plan: Croker's strategy is followed even where it loses") {
   const auto order = [](const std::string& steps) {
     std::string result;
-    const Script script = Unordered("transaction t: " + steps, Protocol::kTwoPhase, Reorder::kCroker);
+    const Script script =
+        Unordered("transaction t: " + steps, Protocol::kTwoPhase, Reorder::kCroker);
     for (const StepId step : script.planned().plan.order) result += std::to_string(step.index());
     return fmt::format("{} costs {}", result, script.cost());
   };
@@ -149,8 +151,8 @@ TEST_CASE("plan: the listed dependencies imply exactly the real ones") {
   };
   Random random(5);
   for (int round = 0; round < 500; ++round) {
-    const Script script = Unordered(RandomScript(random, {1, kSteps, 4, false, round % 2 == 0}),
-                                    Protocol::kTwoPhase);
+    const Script script =
+        Unordered(RandomScript(random, {1, kSteps, 4, false, round % 2 == 0}), Protocol::kTwoPhase);
     std::vector<unsigned> listed(kSteps);
     std::vector<unsigned> real(kSteps);
     for (const Dependency& each : script.planned().dependencies) {
@@ -176,17 +178,26 @@ TEST_CASE("plan: moves are explained, and so is the best one that is blocked") {
   REQUIRE(moved.planned().plan.moves.size() == 1);
   const Move& move = moved.planned().plan.moves[0];
   CHECK(move.step.index() == 0);
-  CHECK(move.explanation == "runs after w.b, which shortens the hold on h");
+  CHECK(move.explanation == "w.h runs after w.b, which shortens the hold on h");
   CHECK(move.saving == 18);
 
   const Script blocked = Planned("weight h = 10\ntransaction t: r.h, w.a, w.b", strict);
   const std::optional<Move>& wish = blocked.planned().plan.blocked_move;
   REQUIRE(wish.has_value());
-  CHECK(wish->explanation ==
-        "cannot run after w.a: the write may use h; if it does not, list its inputs as w.a(...)");
+  CHECK(
+      wish->explanation ==
+      "r.h cannot run after w.a: the write may use h; if it does not, list its inputs as w.a(...)");
   CHECK(wish->saving == 18);
   CHECK(Planned("weight h = 10\ntransaction t: r.h, w.a(), w.b()", strict).cost() ==
         blocked.cost() - wish->saving);
+}
+
+TEST_CASE("plan: tree locking of quadratic size is refused") {
+  std::string text = "tree ";
+  for (int i = 0; i < 4000; ++i) text += fmt::format("n{}(", i);
+  text += "leaf" + std::string(4000, ')');
+  for (int i = 0; i < 2500; ++i) text += fmt::format("\ntransaction t{}: r.n0, r.leaf", i);
+  CHECK(Unordered(text, Protocol::kTree).Faults() == "2501:13 script-limit");
 }
 
 TEST_CASE("plan checker: planted faults are rejected") {

@@ -48,7 +48,8 @@ struct Exhaustive {
 
   bool MayRun(StepId step, unsigned done, unsigned held) const {
     for (std::size_t early = 0; early < step.index(); ++early) {
-      if (!Has(done, early) && (!reorder || Depends(transaction, StepId(early), step))) return false;
+      if (!Has(done, early) && (!reorder || Depends(transaction, StepId(early), step)))
+        return false;
     }
     return Has(held, ObjectOf(step));
   }

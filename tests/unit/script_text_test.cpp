@@ -3,6 +3,8 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <fstream>
+#include <sstream>
 #include <string>
 #include <vector>
 
@@ -90,10 +92,11 @@ TEST_CASE("script: every declaration reaches the ir") {
 TEST_CASE("script: untidy files give the result of a clean one") {
   const std::string clean = "transaction t: r.a, w.b\n";
   for (const std::string& text : std::vector<std::string>{
-           "\xEF\xBB\xBF" + clean, "\xFF\xFE" + Utf16(clean, false), "\xFE\xFF" + Utf16(clean, true),
-           Utf16(clean, false), Utf16(clean, true), "# caf\xE9\r\n\r\ntransaction t: r.a, w.b\r\n",
-           "\ttransaction\tt :\tR.a ,W.b,", "transaction t:\n  r.a, # x\n\n  w.b,\nweight a = 1",
-           "transaction t: r.a,\rw.b\r", "tree r(\n a,\n b,\n)\n" + clean}) {
+           "\xEF\xBB\xBF" + clean, "\xFF\xFE" + Utf16(clean, false),
+           "\xFE\xFF" + Utf16(clean, true), Utf16(clean, false), Utf16(clean, true),
+           "# caf\xE9\r\n\r\ntransaction t: r.a, w.b\r\n", "\ttransaction\tt :\tR.a ,W.b,",
+           "transaction t:\n  r.a, # x\n\n  w.b,\nweight a = 1", "transaction t: r.a,\rw.b\r",
+           "tree r(\n a,\n b,\n)\n" + clean}) {
     CHECK(Planned(text, kInPlace).Steps() == "ls.a, r.a, l.b, u.a, w.b, u.b");
   }
   CHECK(Planned("transaction t: w.größe").Steps() == "l.größe, w.größe, u.größe");
@@ -172,6 +175,18 @@ TEST_CASE("script: rewriting keeps comments, lines and inputs") {
   CHECK(Planned("transaction t: l.z, # one\n l.a,\n w.a,\n # two\n u.a\n").Rewritten() ==
         "transaction t:  # one\n l.a, w.a, u.a\n # two\n");
   CHECK(Planned("transaction t: lis.z, u.z\n").Rewritten() == "transaction t: lis.z, u.z\n");
+}
+
+TEST_CASE("script: each file in testdata/scripts rewrites to its locked twin") {
+  const auto read = [](const std::string& name) {
+    std::ostringstream text;
+    text << std::ifstream(LOCKPLACE_SOURCE_DIR "/testdata/scripts/" + name).rdbuf();
+    REQUIRE(!text.str().empty());
+    return text.str();
+  };
+  for (const std::string name : {"croker", "opposite", "payment"}) {
+    CHECK(Planned(read(name + ".txn")).Rewritten() == read(name + ".locked.txn"));
+  }
 }
 
 TEST_CASE("script: a rewritten script means the same, and rewrites to itself") {
