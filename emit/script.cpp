@@ -199,8 +199,6 @@ std::vector<Edit> ScriptEdits(const Program& program, const ProgramPlan& plan,
   std::vector<Edit> edits;
   for (const TransactionId id : program.transactions.ids()) {
     const Transaction& transaction = program.transactions[id];
-    // One of lock steps alone has nothing to plan.
-    if (transaction.steps.empty()) continue;
     edits.push_back(Rewrite(transaction, plan.transactions[id].plan, sources));
   }
   return edits;

@@ -45,11 +45,15 @@ ProgramPlan PlanProgram(const Program& program, const PlanOptions& options,
                         Diagnostics& diagnostics) {
   ProgramPlan result{.options = options};
   std::optional<TreeIndex> tree;
-  if (options.protocol == Protocol::kTree) {
-    const std::size_t faults = diagnostics.size();
-    CheckTreeAccesses(program, tree.emplace(program), diagnostics);
-    if (diagnostics.size() != faults) return result;
+  const std::size_t faults = diagnostics.size();
+  for (const Transaction& each : program.transactions) {
+    if (each.body || !each.steps.empty()) continue;
+    diagnostics.push_back(Diagnose(Code::kNoAccesses, each.marker, {each.name}));
   }
+  if (options.protocol == Protocol::kTree) {
+    CheckTreeAccesses(program, tree.emplace(program), diagnostics);
+  }
+  if (diagnostics.size() != faults) return result;
   std::vector<ScriptPlanner> planners = MakePlanners(program, options, tree ? &*tree : nullptr);
 
   // The tree protocol is free of deadlock by itself.

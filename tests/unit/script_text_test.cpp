@@ -128,6 +128,7 @@ TEST_CASE("script: every error is reported at its place") {
   };
   for (const auto& [text, faults] : cases) CHECK(Parsed(text).Faults() == faults);
 
+  CHECK(Planned("transaction t: lis.z, u.z").Faults() == "1:13 no-accesses");
   const PlanOptions tree = {.protocol = Protocol::kTree};
   CHECK(Planned("transaction t: r.a", tree).Faults() == "1:13 no-tree");
   CHECK(Planned("tree a\ntree b\ntransaction t: r.a, r.x, w.x, r.b", tree).Faults() ==
@@ -147,8 +148,10 @@ TEST_CASE("script: a damaged file is refused or planned, and then rewrites to a 
                    kBytes[random.Below(kBytes.size())]);
     }
     if (HasErrors(Parsed(text).diagnostics)) continue;
+    const Script script = Planned(text);
+    if (HasErrors(script.diagnostics)) continue;
     ++valid;
-    const std::string rewritten = Planned(text).Rewritten();
+    const std::string rewritten = script.Rewritten();
     CHECK(std::ranges::count(rewritten, '#') == std::ranges::count(text, '#'));
     CHECK(Planned(rewritten).Rewritten() == rewritten);
   }
@@ -174,7 +177,6 @@ TEST_CASE("script: rewriting keeps comments, lines and inputs") {
         "transaction t:\n  ls.a, r.a,  # cold\n  l.b, u.a, w.b(), u.b  # hot\n");
   CHECK(Planned("transaction t: l.z, # one\n l.a,\n w.a,\n # two\n u.a\n").Rewritten() ==
         "transaction t:  # one\n l.a, w.a, u.a\n # two\n");
-  CHECK(Planned("transaction t: lis.z, u.z\n").Rewritten() == "transaction t: lis.z, u.z\n");
 }
 
 TEST_CASE("script: each file in testdata/scripts rewrites to its locked twin") {
