@@ -13,8 +13,8 @@ namespace {
 
 // Whether an edit equal to sorted[index] stands before it.
 bool IsDuplicate(const std::vector<Edit>& sorted, std::size_t index) {
-  for (std::size_t i = index; i-- > 0 && sorted[i].range == sorted[index].range;) {
-    if (sorted[i].text == sorted[index].text) return true;
+  for (std::size_t i = index; i > 0 && sorted[i - 1].range == sorted[index].range; --i) {
+    if (sorted[i - 1].text == sorted[index].text) return true;
   }
   return false;
 }

@@ -89,7 +89,7 @@ class Mirror {
     std::map<FileId, std::string> texts = ApplyEdits(std::move(edits_), sources_, diagnostics_);
     std::map<FileId, MirroredFile> files;
     for (const auto& [file, path] : copies_) {
-      std::string text = texts.contains(file) ? std::move(texts[file]) : sources_[file].text();
+      std::string text = std::move(texts.try_emplace(file, sources_[file].text()).first->second);
       if (request_.line_directives)
         text = WithLineDirective(std::move(text), sources_[file].path());
       files[file] = {path, std::move(text)};

@@ -3,6 +3,8 @@
 // Every string here is valid UTF-8. Steps are numbered from 0 in their planned order.
 #pragma once
 
+#include <llvm/Support/raw_ostream.h>
+
 #include <cstddef>
 #include <cstdint>
 #include <optional>
@@ -15,10 +17,6 @@
 #include "ir/plan.h"
 #include "ir/program.h"
 #include "ir/source.h"
-
-namespace llvm {
-class raw_ostream;
-}  // namespace llvm
 
 namespace lp {
 

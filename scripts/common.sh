@@ -38,7 +38,7 @@ configure() {
   cmake -B build --log-level=WARNING "${fresh[@]}" "$@"
 }
 
-# build [TARGET]
+# build TARGET
 build() {
-  cmake --build build --parallel "$(nproc)" --target "${1:-all}"
+  cmake --build build --parallel "$(nproc)" --target "$1"
 }

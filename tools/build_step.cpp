@@ -87,9 +87,8 @@ void RemoveStaleCopies(const std::string& tree, const std::map<FileId, MirroredF
     }
   }
   for (const std::string& path : stale) {
-    if ((error = fs::remove(path))) {
-      diagnostics.push_back(Diagnose(Code::kCannotWrite, {}, {path, error.message()}));
-    }
+    error = fs::remove(path);
+    if (error) diagnostics.push_back(Diagnose(Code::kCannotWrite, {}, {path, error.message()}));
   }
 }
 

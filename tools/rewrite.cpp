@@ -29,7 +29,7 @@ std::string RewriteAlone(Workspace& workspace, const LoadedProgram& loaded,
         Diagnose(Code::kHeaderNeedsEdits, edit.range, {workspace.names[edit.range.file]}));
   }
   std::map<FileId, std::string> texts = ApplyEdits(edits, sources, workspace.diagnostics);
-  std::string text = texts.contains(main) ? std::move(texts[main]) : sources[main].text();
+  std::string text = std::move(texts.try_emplace(main, sources[main].text()).first->second);
   if (options.line_directives && loaded.program.language == Language::kCxx) {
     return WithLineDirective(std::move(text), sources[main].path());
   }

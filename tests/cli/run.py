@@ -37,7 +37,7 @@ def run_command(command: str, folder: Path, build: Path) -> str:
     text = result.stdout.decode("utf-8", "backslashreplace")
     text = text.replace(str(folder), "$WORK").replace(str(SOURCE), "$SOURCE")
     # Progress shows only on a slow machine.
-    text = re.sub(r"^lockplace: (\[\d+/|reading|linking|planning).*\n", "", text, flags=re.MULTILINE)
+    text = re.sub(r"(?m)^lockplace: (\[\d+/|reading|linking|planning).*\n", "", text)
     if text and not text.endswith("\n"):
         text += "[no line end]\n"
     return text + (f"[exit {result.returncode}]\n" if result.returncode else "")
