@@ -17,17 +17,27 @@ constexpr std::size_t kMaxAddedInputs = 1'000'000;
 
 constexpr std::string_view kLineEnds = "\r\n";
 
-std::string ActionText(const Plan& plan, const Action& action) {
-  static constexpr std::array kVerbs = {"ls.", "l.", "lis.", "lix.", "lsix."};  // by Mode
-  const Lock& lock = plan.locks[action.lock];
-  const bool release = action.kind == Action::Kind::kRelease;
-  return (release ? "u." : kVerbs[static_cast<std::size_t>(lock.mode)]) + lock.name;
-}
+// Spells steps. It copies the names because a long script is slow to look them up among the locks.
+class Speller {
+ public:
+  explicit Speller(const Plan& plan) {
+    for (const Lock& lock : plan.locks) locks_.Add({lock.name, lock.mode});
+  }
 
-std::string BareText(const Transaction& transaction, StepId step) {
-  const Use& use = transaction.steps[step].uses.front();
-  return (use.writes ? "w." : "r.") + transaction.locks[use.lock].name;
-}
+  std::string operator()(const Action& action) const {
+    static constexpr std::array kVerbs = {"ls.", "l.", "lis.", "lix.", "lsix."};  // by Mode
+    const auto& [name, mode] = locks_[action.lock];
+    const bool release = action.kind == Action::Kind::kRelease;
+    return (release ? "u." : kVerbs[static_cast<std::size_t>(mode)]) + name;
+  }
+
+  std::string operator()(const Step& step) const {
+    return (step.uses[0].writes ? "w." : "r.") + locks_[step.uses[0].lock].first;
+  }
+
+ private:
+  IdVector<LockId, std::pair<std::string, Mode>> locks_;
+};
 
 // The list of inputs that each step needs to keep its meaning in the new order, if it needs one. A
 // write that other reads have overtaken gets one, which says how many reads of an object count if
@@ -156,13 +166,14 @@ Edit Rewrite(const Transaction& transaction, const Plan& plan, const Sources& so
       std::none_of(gaps.begin() + 1, gaps.end() - 1, [](auto& gap) { return gap.lines.empty(); });
 
   std::string text = gaps[0].comment + gaps[0].lines;
+  const Speller spell(plan);
   auto action = plan.actions.begin();
   for (std::size_t i = 0; i < plan.order.size(); ++i) {
     for (; action != plan.actions.end() && action->position == i; ++action) {
-      text += ActionText(plan, *action) + ", ";
+      text += spell(*action) + ", ";
     }
     const StepId step = plan.order[i];
-    text += BareText(transaction, step);
+    text += spell(transaction.steps[step]);
     if (!inputs.empty()) text += inputs[step];
     if (const Cost time = transaction.steps[step].duration; time != 1) {
       text += fmt::format("@{}", time);
@@ -171,7 +182,7 @@ Edit Rewrite(const Transaction& transaction, const Plan& plan, const Sources& so
     for (; action != plan.actions.end() && action->position == i + 1 &&
            (last || action->kind == Action::Kind::kRelease);
          ++action) {
-      text += ", " + ActionText(plan, *action);
+      text += ", " + spell(*action);
     }
     if (!last) text += gaps[i + 1].lines.empty() ? ", " : ",";
     text += gaps[(step_per_line ? step.index() : i) + 1].comment + gaps[i + 1].lines;
@@ -184,12 +195,13 @@ Edit Rewrite(const Transaction& transaction, const Plan& plan, const Sources& so
 std::vector<std::string> ScriptSteps(const Transaction& transaction, const Plan& plan) {
   std::vector<std::string> steps;
   steps.reserve(plan.order.size() + plan.actions.size());
+  const Speller spell(plan);
   auto action = plan.actions.begin();
   for (std::size_t i = 0; i <= plan.order.size(); ++i) {
     for (; action != plan.actions.end() && action->position == i; ++action) {
-      steps.push_back(ActionText(plan, *action));
+      steps.push_back(spell(*action));
     }
-    if (i < plan.order.size()) steps.push_back(BareText(transaction, plan.order[i]));
+    if (i < plan.order.size()) steps.push_back(spell(transaction.steps[plan.order[i]]));
   }
   return steps;
 }

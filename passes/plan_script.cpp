@@ -205,7 +205,7 @@ OrderClient ScriptPlanner::Client() {
   return client;
 }
 
-Plan ScriptPlanner::PlanOf(Order order) const {
+Plan ScriptPlanner::PlanOf(Order order, Placement placement) const {
   Plan plan{.protocol = options_.protocol, .locks = transaction_.locks};
   for (const LockId lock : classes_.ids()) {
     if (plan_ids_[lock].index() < plan.locks.size()) continue;
@@ -214,7 +214,6 @@ Plan ScriptPlanner::PlanOf(Order order) const {
   if (options_.protocol == Protocol::kTree) {
     for (Lock& lock : plan.locks) lock.mode = Mode::kExclusive;
   }
-  Placement placement = Place(sequence_, order);
   plan.order = std::move(order);
   plan.actions = std::move(placement.actions);
   for (Action& action : plan.actions) {
@@ -262,9 +261,13 @@ void ScriptPlanner::Explain(Plan& plan) const {
 
 PlannedTransaction ScriptPlanner::Finish(const Ranks& ranks) {
   Rank(ranks);
-  Reordering best =
-      ranks.empty() ? unranked_ : ReorderSteps(sequence_, options_.reorder, budget_, &unranked_);
-  PlannedTransaction planned{.plan = PlanOf(std::move(best.order)),
+  Reordering best = unranked_;
+  Placement placement = Place(sequence_, best.order);
+  if (sequence_.ranked && Cheaper(unranked_.cost, placement.cost)) {
+    best = ReorderSteps(sequence_, options_.reorder, budget_, &unranked_);
+    placement = Place(sequence_, best.order);
+  }
+  PlannedTransaction planned{.plan = PlanOf(std::move(best.order), std::move(placement)),
                              .lock_first = LockFirst(program_, transaction_, ranks),
                              .strict_cost = StrictCost(program_, transaction_)};
   Plan& plan = planned.plan;

@@ -9,6 +9,7 @@
 #include "ir/program.h"
 #include "passes/induced_subtree.h"
 #include "passes/lock_order.h"
+#include "passes/placement.h"
 #include "passes/reorder.h"
 #include "passes/sequence.h"
 
@@ -39,7 +40,7 @@ class ScriptPlanner {
 
  private:
   void Rank(const Ranks& ranks);
-  Plan PlanOf(Order order) const;
+  Plan PlanOf(Order order, Placement placement) const;
   void Explain(Plan& plan) const;
 
   const Program& program_;

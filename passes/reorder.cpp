@@ -81,9 +81,9 @@ class Contest {
 
  private:
   Cost Price(const Order& order) {
+    while (prefix_.size() > 0) prefix_.Pop();
     Cost cost = 0;
     for (const StepId step : order) cost += prefix_.Push(step.index());
-    while (prefix_.size() > 0) prefix_.Pop();
     return cost;
   }
 

@@ -2,7 +2,9 @@
 
 #include <fmt/core.h>
 #include <llvm/ADT/DenseMap.h>
+#include <llvm/ADT/StringMap.h>
 #include <llvm/ADT/StringRef.h>
+#include <llvm/Support/Allocator.h>
 
 #include <algorithm>
 #include <array>
@@ -69,9 +71,10 @@ class Parser {
  private:
   // What the parser knows of an object, beside its LockClass.
   struct Object {
-    bool open = false;   // its children are being listed
-    TransactionId user;  // the last transaction to name it
-    LockId lock;         // there
+    bool open = false;     // its children are being listed
+    TransactionId user;    // the last transaction to name it
+    LockId lock;           // there
+    TransactionId writer;  // the last transaction to write it
   };
 
   void Report(Code code, SourceRange range, std::initializer_list<std::string_view> arguments) {
@@ -282,17 +285,18 @@ class Parser {
       if (!scanner_.Take(',')) break;
     }
     transaction.range = scanner_.Since(keyword);
-    for (const Step& step : transaction.steps) {
-      if (step.uses[0].writes) transaction.locks[step.uses[0].lock].mode = Mode::kExclusive;
+    for (Lock& lock : transaction.locks) {
+      if (objects_[lock.lock_class].writer == current_) lock.mode = Mode::kExclusive;
     }
     if (transaction.locks.empty() && diagnostics_.size() == faults) {
       Report(Code::kEmptyTransaction, name.range, {name.text});
     }
   }
 
-  LockId LockNamed(Transaction& transaction, const Token& name) {
+  LockId LockNamed(Transaction& transaction, const Token& name, bool writes) {
     const ClassId lock_class = ClassNamed(name);
     Object& object = objects_[lock_class];
+    if (writes) object.writer = current_;
     if (object.user != current_) {
       object.user = current_;
       object.lock = transaction.locks.Add(
@@ -315,7 +319,7 @@ class Parser {
     if (!scanner_.Take('.')) return Expected("'.' and an object, as in 'r.x'");
     const Token name = ExpectName("the name of an object");
     if (!name) return false;
-    const LockId lock = LockNamed(transaction, name);
+    const LockId lock = LockNamed(transaction, name, writes);
     if (!accesses) {
       transaction.written_locks.push_back({static_cast<std::uint32_t>(transaction.steps.size()),
                                            lock, lock_step->second, scanner_.Since(verb)});
@@ -408,7 +412,7 @@ class Parser {
   Scanner scanner_;
   Diagnostics& diagnostics_;
   Program program_;
-  llvm::DenseMap<llvm::StringRef, ClassId> classes_;
+  llvm::StringMap<ClassId, llvm::BumpPtrAllocator> classes_;
   IdVector<ClassId, Object> objects_;
   Names transaction_names_;
   Names schedule_names_;

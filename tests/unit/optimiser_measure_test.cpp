@@ -89,6 +89,8 @@ TEST_CASE("measure: scale" * doctest::skip()) {
     for (const Protocol protocol : {Protocol::kTwoPhase, Protocol::kTree}) {
       for (const std::size_t steps : {100'000, 1'000'000}) {
         MeasureScale({1, steps, steps / 4}, {protocol, reorder});
+      }
+      for (const std::size_t steps : {100'000, 1'000'000}) {
         MeasureScale({steps / 5, 5, 25'000}, {protocol, reorder});
       }
     }
