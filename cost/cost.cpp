@@ -14,7 +14,8 @@ IdVector<LockId, Cost> LockCosts(const Program& program, const Transaction& tran
   }
   IdVector<LockId, Cost> costs(plan.locks.size());
   for (const Hold& hold : plan.holds) {
-    const Cost weight = program.classes[plan.locks[hold.lock].lock_class].weight;
+    const Lock& lock = plan.locks[hold.lock];
+    const Cost weight = program.classes[lock.lock_class].weight * lock.breadth;
     costs[hold.lock] += weight * (time_before[hold.end] - time_before[hold.begin]);
   }
   return costs;

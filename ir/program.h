@@ -39,8 +39,10 @@ struct LockClass {
   ClassId container;        // there; invalid for a root
 
   // The rest is for C++.
+  std::string identity;            // the same in every run that sees the class
   bool single = true;              // the program has one mutex of this class
   bool can_try = false;            // in every mode that it is taken in
+  bool is_added = false;           // by lockplace, for unannotated data: it is only a gate
   bool hand_locked = false;        // code outside transactions takes it
   bool analysed_by_clang = false;  // a capability that -Wthread-safety follows
   MutexOperations operations;

@@ -25,6 +25,7 @@ struct Statement {
   enum class Kind : std::uint8_t {
     kSimple,  // `step`, then `jumps`; also any statement that cannot be edited inside
     kBlock,   // `children` in order, then `step` if it has destructors to run
+    kScope,   // one child block, in braces of its own
     kIf,      // `step`, then one of one or two child blocks
     kSwitch,  // `step`, then a kCase in the one child block
     kLoop,    // `step` tests, the child block runs, `increment` follows
@@ -35,9 +36,11 @@ struct Statement {
   };
 
   Kind kind = Kind::kSimple;
-  // For a block, the text between its braces, or its one statement if it has none.
+  // For a block, the text between its braces, or its one statement if it has none. A branch that
+  // `if constexpr` discards has no position.
   SourceRange range;
-  // The statement with its own comments and line end. Those of a block's children adjoin.
+  // The statement with its own comments and line end. Those of a block's children adjoin,
+  // and make up the block's.
   SourceRange lines;
   StepId setup;  // runs once before `step`: the first clause of a for loop
   StepId step;
@@ -45,7 +48,9 @@ struct Statement {
   Jumps jumps;
   std::string label;
   bool braced = true;
-  bool pinned = false;  // no statement moves across it, nor does it move
+  bool endless = false;  // a loop that only a jump leaves
+  bool once = false;     // do { } while (false)
+  bool pinned = false;   // no statement moves across it, nor does it move
   // Locks whose spellings use a name that this statement declares anew.
   std::vector<LockId> hides;
   std::vector<Statement> children;

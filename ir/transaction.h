@@ -30,7 +30,7 @@ enum class Mode : std::uint8_t {
 enum class Naming : std::uint8_t {
   kFixed,    // `spelling` cannot fault, so it may be evaluated wherever it is in scope
   kChecked,  // `spelling` follows a pointer or an index: only where a use is sure to follow
-  kInline,   // known only inside its step, from the value of the expression at `site`
+  kInline,   // known only inside its step, at its one InlineSite
   kHidden,   // cannot be named here: only the gate of its class can stand in for it
   kGate,     // the gate of its class
 };
@@ -44,20 +44,33 @@ struct Replay {
   StepId due;                      // the start of the outermost loop that it runs, if any
 };
 
+// An expression within a step that is wrapped in a call, to take a lock where the step finds it.
+struct InlineSite {
+  StepId step;
+  SourceRange range;
+  std::string spelling;  // the mutex, in terms of `lp_it`
+  bool repeats = false;  // the step may run it more than once, or needs the lock before it
+
+  friend auto operator<=>(const InlineSite&, const InlineSite&) = default;
+};
+
 struct Lock {
   ClassId lock_class;
   std::string name;  // as reports show it: "a", "from.mu"
   // kShared if the transaction only reads what the lock guards and the mutex has a shared mode.
   Mode mode = Mode::kExclusive;
   Naming naming = Naming::kFixed;
+  // How many mutexes of its class it keeps from others: more than one for a set or a gate.
+  Cost breadth = 1;
 
   // The rest is for C++.
-  std::string spelling;               // the mutex, as an expression; of `lp_it` for kInline
-  bool collects = false;              // `spelling` is statements that pass each mutex to `lp_add`
-  SourceRange site;                   // the expression that kInline wraps; otherwise the first use
+  std::string spelling;   // the mutex, as an expression
+  bool collects = false;  // `spelling` is statements that pass each mutex to `lp_add`
+  SourceRange site;       // its first use
+  // For kChecked: the uses that stand behind a test of their own step, as in `p && p->x`.
+  std::vector<InlineSite> inline_sites;
   std::vector<LockId> prerequisites;  // held while the address is computed
-  // After these steps `spelling` may mean another mutex. For kInline: its step, if that runs the
-  // site more than once.
+  // After these steps `spelling` may mean another mutex.
   std::vector<StepId> renamed_by;
   StepId due;  // it is taken before this step, though first used later
   std::optional<Replay> replay;
@@ -73,6 +86,9 @@ struct Use {
   // The step uses a pointer that an earlier step derived under the lock: it must stay held, but
   // its name need not be valid here.
   bool carried = false;
+  // The step runs under all the locks, whatever it uses: the lock must be held, but its name need
+  // not be valid here.
+  bool blanket = false;
   std::string data;  // C++: what is used, such as "from.balance"
 };
 
@@ -92,12 +108,15 @@ struct Step {
   // The rest is for C++.
   std::vector<PlaceId> reads;
   std::vector<PlaceId> writes;
+  std::vector<PlaceId>
+      marks;  // writes that conflict with reads and writes, but not with each other
   std::vector<TransactionId> nested;  // the transactions that it may run, at any depth
   bool has_effect = false;            // running it twice would show, so no restart can follow it
-  bool may_leave = false;  // may throw, jump or end the program, so it may be what guards a pointer
-  bool may_fail = false;   // may throw for want of memory
-  bool may_fault = false;  // follows a pointer or an index, or divides
-  bool waits = false;      // I/O or sleeping
+  bool may_leave =
+      false;  // may throw, return or end the program, so it may be what guards a pointer
+  bool may_fail = false;       // may throw for want of memory
+  bool only_declares = false;  // nothing shows if it is skipped on the way out
+  std::string slow_call;       // the name of one that does I/O or sleeps
 };
 
 // A lock or unlock step that a script's author wrote, standing before access step `position`.
@@ -136,7 +155,6 @@ struct Transaction {
   std::vector<SourceRange> inner_markers;  // further markers in its text, which join it
   std::vector<SourceRange> unseen;         // text that the preprocessor skipped
   bool keep_order = false;                 // reordering is off
-  bool can_restart = true;                 // a label and a goto are allowed here
 };
 
 }  // namespace lp
