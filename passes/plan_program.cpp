@@ -4,6 +4,7 @@
 #include <optional>
 #include <vector>
 
+#include "passes/flow/plan_flows.h"
 #include "passes/induced_subtree.h"
 #include "passes/lock_order.h"
 #include "passes/plan_script.h"
@@ -43,6 +44,7 @@ std::vector<ClassId> InUse(std::vector<ClassId> order, const std::vector<OrderCl
 
 ProgramPlan PlanProgram(const Program& program, const PlanOptions& options,
                         Diagnostics& diagnostics) {
+  if (program.language == Language::kCxx) return PlanFlows(program, options, diagnostics);
   ProgramPlan result{.options = options};
   std::optional<TreeIndex> tree;
   const std::size_t faults = diagnostics.size();

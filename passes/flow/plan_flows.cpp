@@ -1,0 +1,211 @@
+#include "passes/flow/plan_flows.h"
+
+#include <algorithm>
+
+#include "cost/cost.h"
+#include "passes/flow/reorder_flow.h"
+#include "passes/lock_order.h"
+
+namespace lp {
+namespace {
+
+using Plans = IdVector<TransactionId, Plan>;
+
+// The order is chosen for the cheaper of the source order and the best order without ranks.
+OrderClient ClientOf(const Program& program, const Transaction& transaction, const Plan& unranked) {
+  OrderClient client{
+      .floor = unranked.cost * transaction.frequency,
+      .effort = 20 + 4 * transaction.steps.size() * (1 + transaction.locks.size() / 8)};
+  for (const StepId step : unranked.order) {
+    for (const Use& use : transaction.steps[step].uses) {
+      const ClassId lock_class = transaction.locks[use.lock].lock_class;
+      if (std::ranges::count(client.classes, lock_class) == 0) client.classes.push_back(lock_class);
+    }
+  }
+  client.cost = [&program, &transaction, &unranked, floor = client.floor](const Ranks& ranks) {
+    const Demands none;
+    const FlowRequest request = {program, transaction, unranked.protocol, ranks, none};
+    Cost least = Score(program, PlaceFlow(request, *transaction.body));
+    if (unranked.body != transaction.body)
+      least = std::min(least, Score(program, PlaceFlow(request, *unranked.body)));
+    return std::max(floor, least * transaction.frequency);
+  };
+  return client;
+}
+
+// Adds to each transaction's demands what the others' plans ask of it.
+void Spread(const Program& program, const Plans& plans, IdVector<TransactionId, Demands>& demands) {
+  std::set<ClassId> gated;
+  for (const Plan& plan : plans) {
+    for (const Lock& lock : plan.locks) {
+      if (lock.naming == Naming::kGate && lock.mode == Mode::kExclusive)
+        gated.insert(lock.lock_class);
+    }
+  }
+  for (const TransactionId id : plans.ids()) {
+    const Transaction& transaction = program.transactions[id];
+    Demands& own = demands[id];
+    for (const Lock& lock : transaction.locks) {
+      if (gated.contains(lock.lock_class)) own.gated.insert(lock.lock_class);
+    }
+    for (const StepId step : transaction.steps.ids()) {
+      for (const TransactionId nested : transaction.steps[step].nested) {
+        for (const Lock& lock : plans[nested].locks) {
+          const bool is_gate = lock.naming == Naming::kGate;
+          if (is_gate) own.nested_gates[lock.lock_class].insert(step);
+          if (lock.mode == Mode::kExclusive)
+            (is_gate ? own.exclusive_gates : own.exclusive).insert(lock.lock_class);
+        }
+      }
+    }
+  }
+}
+
+Plan LockFirst(const Program& program, const Transaction& transaction, const Plan& placed) {
+  Plan plan{.locks = placed.locks};
+  for (const StepId step : transaction.steps.ids()) plan.order.push_back(step);
+  for (const LockId lock : plan.locks.ids()) {
+    if (plan.locks[lock].naming != Naming::kHidden)
+      plan.holds.push_back({lock, 0, static_cast<std::uint32_t>(plan.order.size())});
+  }
+  plan.cost = PlanCost(program, transaction, plan);
+  return plan;
+}
+
+void PriceFallbacks(const FlowRequest& request, Plan& plan) {
+  std::vector<Fallback> all = request.transaction.fallbacks;
+  std::map<std::vector<StepId>, Cost> prices;
+  for (Fallback& fallback : all) {
+    const auto [price, added] = prices.try_emplace(fallback.steps);
+    FlowRequest without = request;
+    without.uncovered = fallback.steps;
+    if (added) price->second = std::max(0.0, plan.cost - PlaceFlow(without, *plan.body).cost);
+    fallback.cost = price->second;
+  }
+  plan.fallbacks.insert(plan.fallbacks.begin(), all.begin(), all.end());
+}
+
+bool MustPrecede(const Program& program, ClassId first, ClassId second) {
+  std::set<ClassId> reached = {first};
+  for (std::size_t size = 0; size != reached.size();) {
+    size = reached.size();
+    for (const OrderConstraint& each : program.constraints) {
+      if (reached.contains(each.before)) reached.insert(each.after);
+    }
+  }
+  return first != second && reached.contains(second);
+}
+
+// A gate keeps out other transactions, but not hand-locked code.
+void CheckGates(const Program& program, const Transaction& transaction, const Plan& plan,
+                Diagnostics& diagnostics) {
+  for (const Lock& lock : plan.locks) {
+    const LockClass& lock_class = program.classes[lock.lock_class];
+    if (lock.naming != Naming::kHidden || !lock.bypasses_mutex) continue;
+    diagnostics.push_back(Diagnose(lock_class.hand_locked ? Code::kCannotName : Code::kGateStandsIn,
+                                   lock.site,
+                                   {transaction.name, lock_class.name, lock.hidden_because}));
+  }
+  for (const LockId id : transaction.locks.ids()) {
+    const Lock& lock = plan.locks[id];
+    const auto claim = std::ranges::find_if(plan.actions, [&](const Action& each) {
+      return each.lock == id && each.kind == Action::Kind::kClaim;
+    });
+    if ((claim == plan.actions.end() && lock.naming != Naming::kHidden) ||
+        !program.classes[lock.lock_class].hand_locked)
+      continue;
+    for (const Lock& other : transaction.locks) {
+      if (!MustPrecede(program, lock.lock_class, other.lock_class)) continue;
+      diagnostics.push_back(Diagnose(Code::kOrderConflict, lock.site,
+                                     {program.classes[other.lock_class].name,
+                                      program.classes[lock.lock_class].name, transaction.name}));
+    }
+  }
+}
+
+void WarnOfSlowSteps(const Transaction& transaction, const Plan& plan, Diagnostics& diagnostics) {
+  for (std::uint32_t position = 0; position < plan.order.size(); ++position) {
+    const Step& step = transaction.steps[plan.order[position]];
+    if (step.slow_call.empty()) continue;
+    const auto hold = std::ranges::find_if(plan.holds, [&](const Hold& each) {
+      return each.begin <= position && position < each.end;
+    });
+    if (hold == plan.holds.end()) continue;
+    diagnostics.push_back(
+        Diagnose(Code::kSlowUnderLock, step.range,
+                 {step.slow_call, transaction.name, plan.locks[hold->lock].name}));
+  }
+}
+
+}  // namespace
+
+ProgramPlan PlanFlows(const Program& program, const PlanOptions& options,
+                      Diagnostics& diagnostics) {
+  ProgramPlan result{.options = options};
+  if (options.protocol != Protocol::kTwoPhase && options.protocol != Protocol::kStrictTwoPhase) {
+    diagnostics.push_back(Diagnose(Code::kCxxProtocol, {}));
+    return result;
+  }
+  IdVector<TransactionId, Demands> demands(program.transactions.size());
+  LockOrder order;
+  const auto request = [&](TransactionId id) {
+    return FlowRequest{program, program.transactions[id], options.protocol, order.ranks,
+                       demands[id]};
+  };
+  Plans unranked;
+  for (const TransactionId id : demands.ids())
+    unranked.Add(ReorderFlow(request(id), options.reorder));
+  Plans plans = unranked;
+  if (options.deadlock == Deadlock::kPrevent) {
+    std::vector<OrderClient> clients;
+    std::set<ClassId> used;
+    for (const TransactionId id : demands.ids()) {
+      clients.push_back(ClientOf(program, program.transactions[id], unranked[id]));
+      used.insert(clients.back().classes.begin(), clients.back().classes.end());
+    }
+    order = ChooseLockOrder(program.classes.size(), clients, program.constraints);
+    std::ranges::copy_if(order.order, std::back_inserter(result.lock_order),
+                         [&](ClassId each) { return used.contains(each); });
+    for (const TransactionId id : demands.ids())
+      plans[id] = ReorderFlow(request(id), options.reorder, &*unranked[id].body);
+  }
+  // Demands only grow, so this ends.
+  for (bool changed = true; changed;) {
+    const IdVector<TransactionId, Demands> before = demands;
+    Spread(program, plans, demands);
+    changed = before != demands;
+    for (const TransactionId id : demands.ids()) {
+      if (before[id] != demands[id])
+        plans[id] = ReorderFlow(request(id), options.reorder, &*plans[id].body);
+    }
+  }
+
+  Diagnostics found;
+  result.lock_order_optimal = order.optimal;
+  for (const TransactionId id : demands.ids()) {
+    const Transaction& transaction = program.transactions[id];
+    PlannedTransaction planned{.plan = std::move(plans[id])};
+    PriceFallbacks(request(id), planned.plan);
+    CheckGates(program, transaction, planned.plan, found);
+    WarnOfSlowSteps(transaction, planned.plan, found);
+    FlowRequest strict = request(id);
+    strict.protocol = Protocol::kStrictTwoPhase;
+    const Plan strict_plan = PlaceFlow(strict, *transaction.body);
+    planned.lock_first = LockFirst(program, transaction, strict_plan);
+    planned.strict_cost = strict_plan.cost;
+    planned.unmoved_cost = PlaceFlow(request(id), *transaction.body).cost;
+    planned.unordered_cost = std::min(unranked[id].cost, planned.plan.cost);
+    planned.dependencies = FlowDependencies(transaction, planned.dependencies_cut);
+    // The order was chosen among two orders of the steps, not among all.
+    const bool could_move =
+        options.reorder == Reorder::kBest && Cheaper(planned.unordered_cost, planned.plan.cost);
+    result.lock_order_optimal =
+        result.lock_order_optimal && (!could_move || result.lock_order.size() < 2);
+    result.transactions.Add(std::move(planned));
+  }
+  diagnostics.insert(diagnostics.end(), found.begin(), found.end());
+  if (HasErrors(found)) result.transactions = {};
+  return result;
+}
+
+}  // namespace lp
