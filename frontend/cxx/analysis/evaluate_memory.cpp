@@ -1,0 +1,389 @@
+// Cells, loads and stores, and the record of what a step touches.
+//
+// A place is what two steps can conflict on. An access by name conflicts with others of that name,
+// and with accesses to the same type through a pointer of unknown origin.
+#include "frontend/cxx/analysis/evaluator.h"
+
+namespace lp::cxx {
+
+namespace place {
+Key Effects() { return KeyOf("effects"); }
+Key Fence() { return KeyOf("fence"); }
+Key AnyMemory() { return KeyOf("memory"); }
+}  // namespace place
+
+namespace {
+
+Key WrittenByName(Key type) { return Combine(type, static_cast<Key>(1)); }
+Key WrittenThroughPointer(Key type) { return Combine(type, static_cast<Key>(2)); }
+
+// The type and, for a deep access, its elements; every kind of byte as one.
+void CollectTypes(const Index& index, const Type& type, bool deep, SmallSet<Key>& types) {
+  types.Add(type.kind == Type::Kind::kBytes ? KeyOf("bytes") : type.key);
+  const bool holds = type.kind == Type::Kind::kContainer || type.kind == Type::Kind::kUnique;
+  if (type.kind != Type::Kind::kArray && !(deep && holds)) return;
+  for (const Key element : type.elements) CollectTypes(index, index.TypeOf(element), deep, types);
+}
+
+std::string Describe(const Value& object, const std::string& otherwise) {
+  if (object.name == nullptr) return otherwise;
+  std::string text =
+      object.name->form == Name::Form::kPointee ? "*" + object.name->text : object.name->text;
+  for (const std::string_view prefix : {"this->", "::"}) {
+    if (text.starts_with(prefix)) text.erase(0, prefix.size());
+  }
+  return object.name->basis.accessors.empty() ? text : otherwise;
+}
+
+}  // namespace
+
+std::string Evaluator::Label(const Value& object, const Type& type) const {
+  const Variable* origin =
+      object.origins.empty() ? nullptr : index_.FindVariable(*object.origins.begin());
+  if (origin != nullptr && !origin->name.empty()) return Describe(object, origin->qualified);
+  return Describe(object, type.name.empty() ? "memory behind a pointer"
+                                            : "a " + type.name + " behind a pointer");
+}
+
+Value Evaluator::CellFor(const void* site, Key key, Key type, Cell::Life life,
+                         const std::string& name) {
+  const auto [entry, added] = cell_ids_.try_emplace({context_, site, key});
+  if (added) {
+    const Key place = AtTop() && key != Key::kNone
+                          ? key
+                          : Combine(KeyOf("cell"), static_cast<Key>(cells_.size()));
+    entry->second = cells_.Add({.life = life, .type = type, .place = place, .name = name});
+  }
+  return {.slots = {{entry->second, Key::kNone}}};
+}
+
+Value Evaluator::LocalCell(Key key, Key type, const std::string& name) {
+  const Cell::Life life = !AtTop()  ? Cell::Life::kCallee
+                          : inside_ ? Cell::Life::kInside
+                                    : Cell::Life::kOutside;
+  return CellFor(nullptr, key, type, life, name);
+}
+
+Value Evaluator::Published(Value value) const {
+  for (const Slot& slot : value.slots) {
+    const Cell& cell = cells_[slot.cell];
+    if (!cell.published.Has(Value::kReached) || cell.exempt) continue;
+    value.owners.Add(cell.published.owners);
+    value.carriers.Add(cell.published.carriers);
+    value.flags |= cell.published.flags & (Value::kLoose | Value::kExempt);
+    if (slot.field != Key::kNone) continue;
+    // A captured variable has a name of its own, which the lambda's transaction uses too.
+    if (index_.FindVariable(cell.place) != nullptr) {
+      value.origins.Add(cell.place);
+    } else if (value.origins.empty()) {
+      value.flags |= Value::kAnonymous;
+    }
+  }
+  return value;
+}
+
+bool Evaluator::IsPrivate(const Value& object) const {
+  return !object.IsShared() && std::ranges::all_of(object.slots, [&](const Slot& slot) {
+    const Cell& cell = cells_[slot.cell];
+    return cell.life != Cell::Life::kOutside && !cell.published.Has(Value::kLoose) &&
+           !cell.published.Has(Value::kExempt);
+  });
+}
+
+Value Evaluator::Contents(const Value& object, const Type& type) const {
+  Value loaded = Value::Unreached();
+  bool exempt = false;
+  for (const Slot& slot : object.slots) {
+    const Cell& cell = cells_[slot.cell];
+    exempt = exempt || cell.exempt;
+    for (const auto& [field, value] : cell.contents) {
+      if (field == slot.field || field == Key::kNone || slot.field == Key::kNone)
+        loaded.Join(value);
+    }
+  }
+  if (exempt && object.slots.size() == 1) loaded.Exempt();
+  const Value shared = Published(object);
+  if (shared.IsShared() && type.holds_pointers) {
+    Value pointee{.owners = shared.owners, .carriers = shared.carriers};
+    pointee.flags |= shared.flags & (Value::kLoose | Value::kExempt | Value::kForeign);
+    if (type.kind == Type::Kind::kUnique) {
+      pointee.origins = shared.origins;
+      pointee.flags |= shared.flags & (Value::kAnonymous | Value::kPrivate);
+    } else {
+      pointee.flags |= Value::kAnonymous;
+    }
+    loaded.Join(pointee);
+  }
+  if (!object.pointee_owners.empty()) {
+    loaded.Join({});
+    loaded.carriers.Add(loaded.owners);
+    loaded.owners = object.pointee_owners;
+    loaded.flags = (loaded.flags & ~(Value::kLoose | Value::kExempt)) | Value::kInterior;
+  }
+  loaded.flags |= Value::kReached;
+  return loaded;
+}
+
+Value Evaluator::Load(const Value& object, const Type& type, const Expr& at) {
+  Basis basis;
+  Basis* const outer = std::exchange(basis_, &basis);
+  Access(object, type, kRead, at);
+  basis_ = outer;
+  if (outer != nullptr) outer->Add(basis);
+
+  Value loaded = Contents(object, type);
+  if (object.name == nullptr && object.inline_name == nullptr) return loaded;
+  loaded.name = object.name;
+  loaded.inline_name = object.inline_name;
+  loaded.Rename([&](Name& name) {
+    if (name.form == Name::Form::kPointee) name.text = name.Spelling();
+    name.form = Name::Form::kPlain;
+    name.never_null = false;
+    if (name.text != "lp_it" || !AtTop()) name.basis.Add(basis);
+    return !at.Has(Expr::kVolatile);
+  });
+  return loaded;
+}
+
+void Evaluator::Publish(const Value& value, const Value& through) {
+  for (const Slot& slot : value.slots) {
+    if (!cells_[slot.cell].published.Join(through)) continue;
+    ++changes_;
+    const std::map<Key, Value> contents = cells_[slot.cell].contents;
+    for (const auto& [field, held] : contents) Publish(held, through);
+  }
+}
+
+void Evaluator::Store(const Value& object, const Value& value, bool first, const Span& span) {
+  const Value shared = Published(object);
+  bool outlives = shared.Has(Value::kLoose) || shared.Has(Value::kExempt);
+  for (const Slot& slot : object.slots) {
+    Cell& cell = cells_[slot.cell];
+    outlives = outlives || cell.life == Cell::Life::kOutside;
+    if (!first) {
+      // Whatever part was assigned, no name that was stored in the object can be trusted.
+      for (auto& [field, held] : cell.contents) {
+        if ((field == slot.field || slot.field == Key::kNone) && held.Join({})) ++changes_;
+      }
+    }
+    Value stored = first ? value : value.Nameless();
+    stored.flags &= ~Value::kPrivate;
+    if (cell.life == Cell::Life::kCallee && first) stored.flags = value.flags;
+    if (cell.contents.try_emplace(slot.field, Value::Unreached()).first->second.Join(stored)) {
+      ++changes_;
+    }
+    if (first) named_cells_.insert(slot.cell);
+  }
+  if (shared.IsShared()) {
+    Value through{.owners = shared.owners, .carriers = shared.carriers};
+    through.flags |= shared.flags & (Value::kLoose | Value::kExempt);
+    Publish(value, through);
+  }
+  if (outlives && inside_ && value.Has(Value::kInterior) && !value.owners.empty()) {
+    Report(Code::kEscapingPointer, span.valid() ? span : declaring_->span);
+  }
+}
+
+void Evaluator::CopyObject(const Value& to, const Value& from, const Type& type, bool first,
+                           const Span& span) {
+  const bool exact = first && from.slots.size() == 1 && !Published(from).IsShared();
+  if (type.kind == Type::Kind::kRecord && !from.slots.empty()) {
+    for (const Slot& source : from.slots) {
+      const std::map<Key, Value> contents = cells_[source.cell].contents;
+      for (const auto& [field, value] : contents) {
+        Value part = to;
+        part.slots = {};
+        for (const Slot& slot : to.slots) part.slots.Add({slot.cell, field});
+        Store(part, value, exact, span);
+      }
+    }
+    Value rest = Published(from);
+    rest.slots = {};
+    if (rest.IsShared()) Store(to.Part(), Contents(rest, type), false, span);
+    return;
+  }
+  Value value = type.holds_pointers ? Contents(from.Part(), type).Nameless() : Value();
+  Store(to.Part(), value, false, span);
+}
+
+void Evaluator::NotePlace(Key place, bool writes, const std::string& name) {
+  (writes ? step_.writes : step_.reads).Add(place);
+  if (!writes && basis_ != nullptr) basis_->reads.Add(place);
+  if (inside_ && !facts_.place_names.contains(place)) facts_.place_names[place] = name;
+}
+
+void Evaluator::NoteCell(CellId id, bool writes, bool first) {
+  const Cell& cell = cells_[id];
+  if (cell.life == Cell::Life::kCallee || cell.life == Cell::Life::kTemporary) return;
+  NotePlace(cell.place, writes, cell.name);
+  if (!writes) return;
+  ++impurities_;
+  if (cell.life == Cell::Life::kOutside && !first) step_.has_effect = true;
+  const auto is_it = [&](const Local& local) { return local.key == cell.place; };
+  if (!first && std::ranges::none_of(declaring_->declares, is_it)) step_.assigns = true;
+}
+
+void Evaluator::NoteEffect(bool fence) {
+  NotePlace(place::Effects(), true, "the order of effects");
+  if (fence) NotePlace(place::Fence(), true, "an atomic, a lock or a call that may synchronise");
+  step_.has_effect = true;
+  ++impurities_;
+}
+
+void Evaluator::NoteExit() {
+  step_.may_leave = true;
+  ++exits_;
+  ++impurities_;
+}
+
+void Evaluator::NoteFailure() {
+  step_.may_fail = true;
+  ++impurities_;
+}
+
+void Evaluator::AccessShared(const Value& object, const Type& type, unsigned how,
+                             const Span& span) {
+  const bool writes = (how & kWrite) != 0;
+  const bool anonymous = object.Has(Value::kAnonymous) && type.kind != Type::Kind::kRecord;
+  const std::string label = Label(object, type);
+  SmallSet<Key> types;
+  CollectTypes(index_, type, (how & kDeep) != 0, types);
+
+  step_.reads.Add(place::Fence());
+  NotePlace(place::AnyMemory(), false, "memory that unknown code may write");
+  for (const Key origin : object.origins) NotePlace(origin, writes, label);
+  for (const Key each : types) {
+    NotePlace(WrittenThroughPointer(each), writes && anonymous,
+              label + ", which a pointer may alias");
+    if (anonymous) {
+      NotePlace(WrittenByName(each), writes, label + ", which may alias");
+    } else if (writes) {
+      step_.marks.Add(WrittenByName(each));
+    }
+  }
+  if (writes && anonymous && type.kind == Type::Kind::kBytes && object.Has(Value::kLoose)) {
+    NotePlace(place::AnyMemory(), true, label);
+  }
+  if (writes) ++impurities_;
+  if (object.Has(Value::kPrivate)) return;
+  step_.has_effect = step_.has_effect || writes;
+  for (const InstanceId owner : object.owners) NoteNeed(owner, writes, label);
+  for (const InstanceId carrier : object.carriers) NoteNeed(carrier, false, label);
+  if ((how & kSynchronised) == 0 && (object.Has(Value::kLoose) || !object.owners.empty())) {
+    NoteTouches(object, types, how, label, span);
+  }
+}
+
+// Rule 4 of docs/guarantees.md needs to know who reads and writes what has no annotation.
+void Evaluator::NoteTouches(const Value& object, const SmallSet<Key>& types, unsigned how,
+                            const std::string& label, const Span& span) {
+  const bool writes = (how & kWrite) != 0;
+  const bool loose = object.Has(Value::kLoose);
+  const auto by_hand = std::ranges::find_if(held_, [](const Held& held) { return !held.on_entry; });
+  const auto note = [&](Key key, const SmallSet<Key>& probes, const SmallSet<Key>& written,
+                        const Variable* variable) {
+    const bool counts = writes && (how & kEnding) == 0;
+    if (by_hand != held_.end()) {
+      for (const Key each : counts ? written : SmallSet<Key>()) {
+        for (const Held& held : held_) facts_.hand_writes[each].Add(held.mutex.homes);
+      }
+      return;
+    }
+    if (counts) step_.shared_writes.insert(written.begin(), written.end());
+    const auto [entry, added] = step_.touches.try_emplace(key);
+    Touch& touch = entry->second;
+    if (added || (loose && !touch.loose)) {
+      touch.label = label;
+      touch.span = span;
+      touch.excused = true;
+    }
+    touch.probes.Add(probes);
+    touch.writes = touch.writes || writes;
+    touch.loose = touch.loose || loose;
+    touch.named = variable != nullptr && (how & kEnding) == 0;
+    touch.global = variable != nullptr && !variable->is_field;
+    if (writes && loose && (how & kExcused) == 0) touch.excused = false;
+    if (object.Has(Value::kForeign)) touch.probes.Add(place::AnyMemory());
+  };
+
+  for (const Key origin : object.origins) {
+    const Variable& variable = *index_.FindVariable(origin);
+    if (!variable.guarded_by.empty() && !loose) continue;
+    SmallSet<Key> probes = {origin};
+    SmallSet<Key> written = {origin};
+    for (const Key each : loose&& index_.Escapes(origin) ? types : SmallSet<Key>()) {
+      probes.Add(WrittenThroughPointer(each));
+      written.Add(WrittenByName(each));
+    }
+    note(origin, probes, written, &variable);
+  }
+  if (!object.Has(Value::kAnonymous)) return;
+  for (const Key each : types) {
+    if (index_.TypeOf(each).kind == Type::Kind::kRecord && (how & kEnding) == 0) continue;
+    note(WrittenThroughPointer(each), {WrittenThroughPointer(each), WrittenByName(each)},
+         {WrittenThroughPointer(each)}, nullptr);
+  }
+}
+
+void Evaluator::Access(const Value& object, const Type& type, unsigned how, const Expr& at) {
+  const bool writes = (how & kWrite) != 0;
+  for (const Slot& slot : object.slots)
+    NoteCell(slot.cell, writes, (how & kFirst) != 0 || object.Has(Value::kPrivate));
+  const Value shared = Published(object);
+  const bool constant = !writes && !shared.origins.empty() && !shared.Has(Value::kAnonymous) &&
+                        std::ranges::all_of(shared.origins, [&](Key origin) {
+                          return index_.FindVariable(origin)->constant;
+                        });
+  const Span& span = at.span.valid() ? at.span : declaring_->span;
+  if (constant) {
+    for (const auto* locks : {&shared.owners, &shared.carriers}) {
+      for (const InstanceId each : *locks) NoteNeed(each, false, Label(shared, type));
+    }
+  } else if (shared.IsShared()) {
+    AccessShared(shared, type, how, span);
+  }
+  if ((how & kDeep) == 0 || (!shared.IsShared() && IsPrivate(object))) return;
+
+  for (const Variable* field : index_.FootprintOf(type).fields) {
+    const Type& held = index_.TypeOf(field->type);
+    const bool guarded = !field->guarded_by.empty();
+    // An object with a mutex is copied only by code of its own, and destroyed only when private.
+    const bool own_lock = !index_.FootprintOf(index_.TypeOf(field->owner)).mutexes.empty();
+    const bool unseen =
+        (how & kElementsUnseen) != 0 && (!shared.Has(Value::kLoose) || (how & kEnding) != 0);
+    if ((guarded && own_lock) || unseen || held.kind == Type::Kind::kSynchronised) {
+      if (shared.IsShared()) NotePlace(field->key, writes, field->qualified);
+      if (writes) step_.marks.Add(WrittenByName(field->type));
+    } else if (!field->constant) {
+      const bool direct = field->owner == type.key;
+      Access(Select(direct ? object : object.Part(), *field, at), held, how & ~kDeep, at);
+    }
+  }
+}
+
+void Evaluator::NoteDestruction(const Value& object, const Type& type, bool last_owner_only,
+                                const Span& span) {
+  const Footprint& footprint = index_.FootprintOf(type);
+  Value victims = object.Part();
+  // What it owns may be shared though it is not, and so on down.
+  for (Value reached = victims; footprint.owns_pointers && IsPrivate(victims);) {
+    Value cells{.slots = reached.slots};
+    reached = Value::Unreached();
+    for (const Slot& slot : cells.slots) {
+      for (const auto& [field, value] : cells_[slot.cell].contents) reached.Join(value.Part());
+    }
+    if (!victims.Join(reached)) break;
+  }
+  if (IsPrivate(victims)) return;
+  const bool unlikely = unlikely_ends_ > 0;
+  const Span& at = span.valid() ? span : declaring_->span;
+  for (const Key home : footprint.mutexes) {
+    step_.destructions.push_back({.home = home, .span = at, .last_owner_only = unlikely});
+  }
+  for (const Key home : footprint.shared_mutexes) {
+    step_.destructions.push_back(
+        {.home = home, .span = at, .last_owner_only = unlikely || last_owner_only});
+  }
+}
+
+}  // namespace lp::cxx

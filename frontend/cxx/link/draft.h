@@ -1,0 +1,65 @@
+// A transaction on its way to the ir: its locks have names, but not yet classes.
+#pragma once
+
+#include <set>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "frontend/cxx/link/shape.h"
+
+namespace lp::cxx {
+
+struct DraftLock {
+  Lock lock;
+  MutexIdentity mutex;
+  SmallSet<Key> types;  // of the mutex in other versions
+  Basis basis;
+  bool writes = false;
+  bool direct = false;  // some use is outside any nested transaction
+};
+
+struct DraftDestruction {
+  Key home = Key::kNone;
+  Span span;
+  StepId step;
+  std::optional<DraftLock> named;  // the mutex, if it can be taken first
+};
+
+struct DraftStep {
+  StepFacts facts;  // of all versions together, without `needs` and `destructions`
+  std::vector<Use> uses;
+  bool blanket = false;  // it runs under all the locks
+};
+
+struct Draft {
+  std::string name;
+  Span marker;
+  Shape shape;
+  IdVector<StepId, DraftStep> steps;
+  IdVector<LockId, DraftLock> locks;
+  std::vector<DraftDestruction> destructions;
+  std::vector<HandLock> held_on_entry;
+  std::map<Key, std::string> place_names;
+  std::vector<Fallback> fallbacks;
+  bool all_exclusive = false;
+
+  void AddUse(StepId step, Use use);
+  // Gives up the lock's name, so that its class's gate stands in for it.
+  void Hide(LockId lock, std::string because);
+};
+
+// `written` holds what any transaction or hand-locked section writes; see Touch::probes.
+Draft MakeDraft(const Index& index, Shape shape, const std::vector<Version>& versions,
+                const std::set<Key>& written);
+
+// Whether the access is to unannotated memory that something may write under a lock.
+bool IsContended(const Touch& touch, const std::set<Key>& written);
+
+// The identifiers that are looked up by their own name, not after a dot, an arrow or "::".
+std::set<std::string> FreeIdentifiers(std::string_view text);
+
+// Whether `step` may change one of the places.
+bool Changes(const StepFacts& step, const SmallSet<Key>& places);
+
+}  // namespace lp::cxx
