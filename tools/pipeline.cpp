@@ -15,6 +15,7 @@
 #include "passes/plan_program.h"
 #include "tools/compile_commands.h"
 #include "tools/summarize.h"
+#include "verify/flow_checker.h"
 #include "verify/plan_checker.h"
 
 namespace lp {
@@ -145,11 +146,12 @@ Workspace Load(const InputOptions& options, Progress& progress) {
 
 void CheckPlans(const LoadedProgram& loaded, Diagnostics& diagnostics) {
   const Ranks ranks = RanksOf(loaded.program, loaded.plan);
+  const std::set<ClassId> gated = GatedClasses(loaded.plan);
   for (const TransactionId id : loaded.plan.transactions.ids()) {
     const Transaction& transaction = loaded.program.transactions[id];
-    if (transaction.body) continue;
-    if (const auto fault =
-            CheckPlan(loaded.program, transaction, loaded.plan.transactions[id].plan, ranks)) {
+    const Plan& plan = loaded.plan.transactions[id].plan;
+    if (const auto fault = transaction.body ? CheckFlowPlan(transaction, plan, ranks, gated)
+                                            : CheckPlan(loaded.program, transaction, plan, ranks)) {
       diagnostics.push_back(
           Diagnose(Code::kPlanRejected, transaction.marker, {transaction.name, *fault}));
     }

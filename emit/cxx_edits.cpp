@@ -1,0 +1,307 @@
+#include "emit/cxx_edits.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <map>
+#include <numeric>
+#include <set>
+
+#include "emit/cxx_calls.h"
+#include "emit/text.h"
+#include "ir/fingerprint.h"
+#include "ir/flow_graph.h"
+
+namespace lp {
+namespace {
+
+constexpr std::string_view kUnseen =
+    R"(_Pragma("GCC error \"lockplace did not see this code; rewrite with the flags that compile it\"") )";
+
+std::string_view LineEnd(std::string_view text) {
+  const std::size_t first = text.find('\n');
+  return first != std::string_view::npos && first > 0 && text[first - 1] == '\r' ? "\r\n" : "\n";
+}
+
+// Copies a transaction's text in its new order, with the lock calls between its statements.
+class Writer {
+ public:
+  // `patches` are edits within the text, for the transactions of its lambdas.
+  Writer(const Program& program, const Transaction& transaction, const Plan& plan,
+         const Sources& sources, const EmitOptions& options, std::vector<Edit> patches)
+      : transaction_(transaction),
+        plan_(plan),
+        options_(options),
+        file_(sources[transaction.range.file]),
+        text_(file_.text()),
+        line_end_(LineEnd(text_)),
+        calls_(program, transaction, plan, sources),
+        patches_(std::move(patches)) {
+    const FlowGraph graph = MakeFlowGraph(transaction, *plan.body);
+    std::multimap<std::uint32_t, std::vector<Edit>> wraps;  // by the length of their site
+    for (const Action& action : plan.actions) {
+      const FlowNode& node = graph.nodes[action.gap];
+      if (node.IsGap()) gaps_[{node.block, node.index}].push_back(&action);
+      for (const InlineSite& site : plan.locks[action.lock].inline_sites) {
+        if (site.step == node.step)
+          wraps.emplace(site.range.end - site.range.begin, calls_.Around(action, site));
+      }
+    }
+    // Of two sites that start together the longer opens first, and of two that end together last.
+    for (const auto& [length, around] : wraps) {
+      patches_.insert(patches_.begin(), around.front());
+      patches_.push_back(around.back());
+    }
+    for (const SourceRange& marker : transaction.inner_markers)
+      patches_.push_back({marker, "/* joins the enclosing transaction */"});
+    for (const SourceRange& line : transaction.unseen)
+      patches_.insert(patches_.begin(), {line, std::string(kUnseen)});
+  }
+
+  std::string Run() {
+    const std::uint32_t marker = transaction_.marker.begin;
+    const std::string indent = IndentAt(marker);
+    const std::vector<std::string> prologue = calls_.Prologue(options_.instrument);
+    out_ = prologue.front();
+    for (std::size_t i = 1; i < prologue.size(); ++i) {
+      out_ += line_end_;
+      Directive(marker);
+      out_ += indent + prologue[i];
+    }
+    next_ = transaction_.marker.end;
+    Block(*plan_.body, indent, true);
+    return std::move(out_);
+  }
+
+ private:
+  std::string IndentAt(std::uint32_t offset) const {
+    const std::string_view line = file_.Line(file_.Locate(offset).line);
+    return std::string(line.substr(0, std::min(line.find_first_not_of(" \t"), line.size())));
+  }
+
+  void Directive(std::uint32_t offset) {
+    if (options_.line_directives)
+      out_ += fmt::format("#line {}{}", file_.Locate(offset).line, line_end_);
+  }
+
+  void EndLine() {
+    while (out_.ends_with(' ') || out_.ends_with('\t')) out_.pop_back();
+    if (!out_.ends_with('\n')) out_ += line_end_;
+  }
+
+  // A line of our own, which counts as the source line of `offset`.
+  void Line(const std::string& indent, const std::string& line, std::uint32_t offset) {
+    EndLine();
+    Directive(offset);
+    out_ += indent + line;
+    out_ += line_end_;
+    next_ = UINT32_MAX;
+  }
+
+  // `indent` is for text that began in the middle of a line, and now begins one.
+  void Copy(std::uint32_t begin, std::uint32_t end, const std::string& indent) {
+    if (begin >= end) return;
+    if (begin != next_) {
+      const bool mid_line = text_[begin - 1] != '\n';
+      if (mid_line) begin = std::min<std::size_t>(end, text_.find_first_not_of(" \t", begin));
+      if (begin == end) return;
+      EndLine();
+      Directive(begin);
+      if (mid_line) out_ += indent;
+    }
+    std::multimap<std::uint32_t, const Edit*> within;
+    for (const Edit& patch : patches_) {
+      if (begin <= patch.range.begin && patch.range.begin < end)
+        within.emplace(patch.range.begin, &patch);
+    }
+    for (const auto& [offset, patch] : within) {
+      if (offset < begin) continue;
+      out_ += text_.substr(begin, offset - begin);
+      out_ += patch->text;
+      begin = patch->range.end;
+    }
+    out_ += text_.substr(begin, end - begin);
+    next_ = end;
+  }
+
+  std::vector<std::string> CallsAt(const Statement& block, std::size_t index) const {
+    const auto found = gaps_.find({&block, index});
+    return found == gaps_.end() ? std::vector<std::string>() : calls_.AtGap(found->second);
+  }
+
+  void Compound(const Statement& statement, const std::string& indent) {
+    std::uint32_t at = statement.range.begin;
+    for (const Statement& block : statement.children) {
+      if (!block.range.file.valid()) continue;
+      Copy(at, block.range.begin, indent);
+      Block(block, indent, false);
+      at = block.range.end;
+    }
+    Copy(at, statement.range.end, indent);
+  }
+
+  // Opens a brace on the line of the header, unless a comment or a directive ends that line.
+  void OpenBrace() {
+    const std::size_t last = out_.find_last_not_of(" \t\r\n");
+    const std::size_t line = out_.rfind('\n', last) + 1;
+    const std::string_view header = std::string_view(out_).substr(line, last + 1 - line);
+    if (header.find("//") == std::string_view::npos && header.find('#') == std::string_view::npos)
+      out_.resize(last + 1);
+    out_ += " {";
+  }
+
+  void Block(const Statement& block, const std::string& outer, bool is_root) {
+    const std::size_t count = block.children.size();
+    bool adds_braces = false;
+    for (std::size_t i = 0; i <= count && !block.braced; ++i)
+      adds_braces = adds_braces || gaps_.contains({&block, i});
+    const std::string deeper = is_root ? outer : outer + (outer.ends_with('\t') ? "\t" : "  ");
+    const auto indent_of = [&](const Statement& child) {
+      const std::string own = IndentAt(child.range.begin);
+      const bool starts_line = file_.Locate(child.range.begin).column == own.size() + 1 &&
+                               text_[child.range.begin] != '#';
+      return starts_line || (!block.braced && !adds_braces) ? own : deeper;
+    };
+    if (adds_braces) OpenBrace();
+    Copy(block.range.begin, block.lines.begin, deeper);
+    std::string indent = deeper;
+    for (std::size_t i = 0; i < count; ++i) {
+      const Statement& child = block.children[i];
+      indent = indent_of(child);
+      std::uint32_t begin = child.lines.begin;
+      const std::vector<std::string> lines = CallsAt(block, i);
+      // What only takes locks belongs to the next paragraph.
+      const std::size_t blank_end =
+          text_.rfind('\n', text_.find_first_not_of(" \t\r\n", begin)) + 1;
+      if (!lines.empty() && gaps_.at({&block, i}).back()->kind != Action::Kind::kRelease &&
+          blank_end > begin) {
+        Copy(begin, blank_end, indent);
+        begin = blank_end;
+      }
+      for (const std::string& line : lines) Line(indent, line, child.range.begin);
+      if (adds_braces) next_ = UINT32_MAX;
+      Copy(begin, child.range.begin, indent);
+      Compound(child, indent);
+      Copy(child.range.end, child.lines.end, indent);
+    }
+    const std::uint32_t last = count == 0 ? block.range.end : block.children.back().range.end;
+    for (const std::string& line : CallsAt(block, count)) Line(indent, line, last);
+    if (is_root && calls_.SilencesAnalysis()) Line(indent, "LP_TRUST_LOCKS_END", last);
+    const std::string closing =
+        is_root ? outer.substr(0, outer.size() - std::min<std::size_t>(outer.size(), 2)) : outer;
+    Copy(block.lines.end, block.range.end, closing);
+    if (next_ != block.range.end || adds_braces) {
+      EndLine();
+      Directive(block.range.end);
+      out_ += closing + (adds_braces ? "}" : "");
+      next_ = block.range.end;
+    }
+  }
+
+  const Transaction& transaction_;
+  const Plan& plan_;
+  const EmitOptions& options_;
+  const SourceFile& file_;
+  std::string_view text_;
+  std::string_view line_end_;
+  LockCalls calls_;
+  std::vector<Edit> patches_;
+  std::map<std::pair<const Statement*, std::size_t>, std::vector<const Action*>> gaps_;
+  std::string out_;
+  std::uint32_t next_ = 0;  // the source offset that would continue `out_` without a break
+};
+
+// For each class, a hash of the order of all the classes that transactions connect it to.
+IdVector<ClassId, std::uint64_t> OrderHashes(const Program& program, const ProgramPlan& plan) {
+  std::vector<std::size_t> parents(program.classes.size());
+  std::iota(parents.begin(), parents.end(), 0);
+  const auto root = [&](std::size_t index) {
+    while (parents[index] != index) index = parents[index] = parents[parents[index]];
+    return index;
+  };
+  for (const PlannedTransaction& planned : plan.transactions) {
+    for (const Lock& lock : planned.plan.locks)
+      parents[root(lock.lock_class.index())] = root(planned.plan.locks.begin()->lock_class.index());
+  }
+  std::map<std::size_t, std::uint64_t> by_root;
+  for (const ClassId each : plan.lock_order) {
+    std::uint64_t& hash = by_root[root(each.index())];
+    hash = StableHash(std::to_string(hash) + program.classes[each].identity);
+  }
+  IdVector<ClassId, std::uint64_t> hashes;
+  for (const ClassId each : program.classes.ids()) hashes.Add(by_root[root(each.index())]);
+  return hashes;
+}
+
+std::string MarkName(const LockClass& lock_class) {
+  std::string name = lock_class.name;
+  std::ranges::replace_if(name, [](unsigned char c) { return std::isalnum(c) == 0; }, '_');
+  return fmt::format("{}_{:08x}", name,
+                     static_cast<std::uint32_t>(StableHash(lock_class.identity)));
+}
+
+// Files agree if they gate the same classes, and if those that nest classes nest them alike.
+void AddMarks(const Program& program, const Plan& plan,
+              const IdVector<ClassId, std::uint64_t>& orders, std::set<std::string>& marks) {
+  std::map<ClassId, bool> gated;
+  for (const Lock& lock : plan.locks) gated[lock.lock_class] |= lock.naming == Naming::kGate;
+  for (const auto& [lock_class, has_gate] : gated) {
+    const std::string name = MarkName(program.classes[lock_class]);
+    marks.insert(fmt::format("LP_PLAN(gate_{}, {})", name, has_gate ? "yes" : "no"));
+    if (gated.size() > 1)
+      marks.insert(fmt::format("LP_PLAN(order_{}, h{:016x})", name, orders[lock_class]));
+  }
+}
+
+}  // namespace
+
+std::string RewriteTransaction(const Program& program, const Transaction& transaction,
+                               const Plan& plan, const Sources& sources,
+                               const EmitOptions& options) {
+  return Writer(program, transaction, plan, sources, options, {}).Run();
+}
+
+std::vector<Edit> EditsForProgram(const Program& program, const ProgramPlan& plan,
+                                  const Sources& sources, const EmitOptions& options) {
+  std::vector<TransactionId> last_first;
+  for (const TransactionId id : plan.transactions.ids()) last_first.push_back(id);
+  std::ranges::sort(last_first, std::greater(),
+                    [&](TransactionId id) { return program.transactions[id].range; });
+  const IdVector<ClassId, std::uint64_t> orders = OrderHashes(program, plan);
+  std::vector<Edit> edits;
+  std::map<FileId, std::set<std::string>> marks;
+  for (const TransactionId id : last_first) {
+    const Transaction& transaction = program.transactions[id];
+    const SourceRange& range = transaction.range;
+    std::vector<Edit> inner;
+    while (!edits.empty() && edits.back().range.file == range.file &&
+           edits.back().range.end <= range.end) {
+      inner.push_back(std::move(edits.back()));
+      edits.pop_back();
+    }
+    edits.push_back({range, Writer(program, transaction, plan.transactions[id].plan, sources,
+                                   options, std::move(inner))
+                                .Run()});
+    AddMarks(program, plan.transactions[id].plan, orders, marks[range.file]);
+  }
+  for (const auto& [file, lines] : marks) {
+    const std::string& text = sources[file].text();
+    const std::string line_end(LineEnd(text));
+    if (options.instrument) {
+      const std::uint32_t top = text.starts_with(kByteOrderMark) ? kByteOrderMark.size() : 0;
+      edits.push_back({{file, top, top},
+                       "#include <lockplace/profile.h>" + line_end +
+                           (options.line_directives ? "#line 1" + line_end : "")});
+    }
+    if (lines.empty()) continue;
+    std::string tail = (text.ends_with('\n') ? "" : line_end) + line_end +
+                       "#ifdef LP_PLAN  // files rewritten under plans that disagree do not link" +
+                       line_end;
+    for (const std::string& line : lines) tail += line + line_end;
+    const auto end = static_cast<std::uint32_t>(text.size());
+    edits.push_back({{file, end, end}, tail + "#endif" + line_end});
+  }
+  return edits;
+}
+
+}  // namespace lp
