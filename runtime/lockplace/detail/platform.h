@@ -115,6 +115,15 @@ inline bool SleepOn(const void* word, std::uint32_t expected, std::uint32_t chan
   return SystemCall(SYS_futex, word, kWaitBitsetPrivate, expected, nullptr, nullptr, channels) == 0;
 }
 
+// SleepOn for every channel, and for at most about `nanoseconds`.
+inline void SleepOnFor(const void* word, std::uint32_t expected,
+                       std::int64_t nanoseconds) noexcept {
+  constexpr long kWaitPrivate = 128;
+  constexpr std::int64_t kLongest = 999'999'999;
+  const long time[2] = {0, static_cast<long>(nanoseconds < kLongest ? nanoseconds : kLongest)};
+  SystemCall(SYS_futex, word, kWaitPrivate, expected, time);
+}
+
 inline void WakeOn(const void* word, int count, std::uint32_t channels) noexcept {
   constexpr long kWakeBitsetPrivate = 128 + 10;
   SystemCall(SYS_futex, word, kWakeBitsetPrivate, count, nullptr, nullptr, channels);
@@ -126,6 +135,8 @@ inline bool SleepOn(const void*, std::uint32_t, std::uint32_t) noexcept {
   SleepFor(50);
   return true;
 }
+
+inline void SleepOnFor(const void*, std::uint32_t, std::int64_t) noexcept { SleepFor(50); }
 
 inline void WakeOn(const void*, int, std::uint32_t) noexcept {}
 
