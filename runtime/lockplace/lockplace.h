@@ -30,8 +30,12 @@
 #define LP_UNSHARED __attribute__((annotate("lockplace.unshared")))
 // After a mutex's name: holding it costs n per step, not 1.
 #define LP_WEIGHT(n) __attribute__((annotate("lockplace.weight", n)))
+// After a mutex's name: it lies within `parent`, as a row does in a table. Clang parses guarded_by
+// late, with `this` in scope, and keeps it on a mutex of any type.
+#define LP_WITHIN(parent) __attribute__((guarded_by(parent), annotate("lockplace.within")))
 #else
 #define LP_UNSHARED
+#define LP_WITHIN(parent)
 #define LP_WEIGHT(n)
 #endif
 

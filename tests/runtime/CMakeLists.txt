@@ -27,7 +27,7 @@ runtime_program(runtime_tests OPTIONS -O2
 runtime_program(runtime_tests_tsan TSAN OPTIONS -O0 SOURCES threads_test.cpp)
 runtime_program(runtime_tests_portable OPTIONS -O0 -DLP_DETAIL_NO_FUTEX SOURCES threads_test.cpp)
 runtime_program(manager_tests OPTIONS -O0 SOURCES manager_test.cpp)
-runtime_program(manager_tests_tsan TSAN OPTIONS -O0 SOURCES manager_threads_test.cpp)
+runtime_program(manager_tests_tsan TSAN OPTIONS -O0 SOURCES granule_test.cpp manager_threads_test.cpp)
 foreach(name runtime_tests runtime_tests_tsan runtime_tests_portable manager_tests
     manager_tests_tsan)
   target_link_libraries(${name} PRIVATE runtime_test_main)

@@ -19,7 +19,7 @@ fi
 
 "${cxx[@]}" "${strict[@]}" -O2 "$programs/emitted.cpp" -o emitted
 ./emitted
-fails_with "holds in shared mode" ./emitted upgrade
+fails_with "that it already holds" ./emitted upgrade
 fails_with "had not ended" ./emitted overlap
 "${cxx[@]}" "${strict[@]}" -fsyntax-only "$programs/profiled.cpp"
 

@@ -18,14 +18,14 @@ struct Wanted {
   std::size_t slot;
 };
 
-// By key, then by address. Of two requests for one mutex the exclusive one is first, so the other
+// By key, then by address. Of two requests for one mutex the stronger is first, so the other
 // finds it held.
 LP_DETAIL_INLINE inline bool Precedes(const Wanted& a, const Wanted& b) {
   if (LP_DETAIL_LIKELY(a.key != b.key)) return a.key < b.key;
   const auto a_address = reinterpret_cast<std::uintptr_t>(a.mutex);
   const auto b_address = reinterpret_cast<std::uintptr_t>(b.mutex);
   if (a_address != b_address) return a_address < b_address;
-  return !a.kind->shared && b.kind->shared;
+  return a.kind->mode > b.kind->mode;
 }
 
 // Allocates only past `Inline` mutexes.
@@ -50,6 +50,7 @@ class Batch {
     std::size_t earlier = thread.holds.size();
     const void* previous = nullptr;
     for (std::size_t i = 0; i < size_; ++i) {
+      if (items_[i].kind->in_mode != nullptr && items_[i].mutex != previous) JoinModes(i);
       const auto [key, mutex, kind, slot] = items_[i];
       if (key != reinterpret_cast<std::uintptr_t>(mutex)) earlier = SIZE_MAX;
       Hold* const held = thread.holds.Find(mutex, mutex == previous ? SIZE_MAX : earlier);
@@ -61,6 +62,14 @@ class Batch {
 
  private:
   static constexpr std::size_t kLongestInsertionSort = 24;
+
+  // Neither of S and IX covers the other, so the first request for a mutex asks for them all.
+  void JoinModes(std::size_t first) {
+    const Kind*& kind = items_[first].kind;
+    for (std::size_t i = first + 1; i < size_ && items_[i].mutex == items_[first].mutex; ++i) {
+      kind = kind->in_mode(Supremum(kind->mode, items_[i].kind->mode));
+    }
+  }
 
   void FreeMemory() {
     if (items_ != inline_) ::operator delete(items_);

@@ -25,6 +25,10 @@ namespace lockplace::detail {
 template <std::size_t Value, std::size_t... List>
 inline constexpr int kCount = (0 + ... + (Value == List ? 1 : 0));
 
+template <LockMode A, LockMode B, class... Requests>
+inline constexpr bool kWantsBoth =
+    ((Requests::kWanted == A) || ...) && ((Requests::kWanted == B) || ...);
+
 struct NoMeters {
   LP_DETAIL_INLINE Meter* For(std::size_t /*slot*/) const { return nullptr; }
 };
@@ -153,7 +157,8 @@ class BasicGuard {
     (MarkUsed<Requests::kSlot>(), ...);
     if constexpr (sizeof...(Requests) == 1 && (Requests::kSingle && ...)) {
       return TakeOne<How>(requests...);
-    } else if constexpr (sizeof...(Requests) == 2 && (Requests::kSingle && ...)) {
+    } else if constexpr (sizeof...(Requests) == 2 && (Requests::kSingle && ...) &&
+                         !kWantsBoth<LockMode::kS, LockMode::kIX, Requests...>) {
       return TakeTwo<How>(requests...);
     } else {
       constexpr std::size_t kSingles = sizeof...(Requests);

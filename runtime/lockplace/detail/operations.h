@@ -9,6 +9,7 @@
 #include <type_traits>
 #include <utility>
 
+#include "../lock_mode.h"
 #include "platform.h"
 
 // Declares `name`, the operations of a mutex whose member functions the runtime does not know.
@@ -146,8 +147,15 @@ struct Kind {
   void (*lock)(void*);
   bool (*try_lock)(void*);  // null if there is none
   void (*unlock)(void*);
-  bool shared;
+  LockMode mode;
+  const Kind* (*in_mode)(LockMode);  // null unless the mutex has all five modes
 };
+
+template <class Mutex, class = void>
+inline constexpr bool kHasFiveModes = false;
+template <class Mutex>
+inline constexpr bool
+    kHasFiveModes<Mutex, decltype(std::declval<Mutex&>().lock_as(LockMode::kSIX))> = true;
 
 template <class Mutex, class = void>
 inline constexpr bool kHasOrderKey = false;
@@ -155,18 +163,23 @@ template <class Mutex>
 inline constexpr bool kHasOrderKey<Mutex, decltype(void(std::declval<Mutex&>().lock_order_key()))> =
     true;
 
-// One mode of one type of mutex. Shared mode on a mutex that has none is exclusive.
-template <class GivenNames, class Mutex, bool WantShared>
+// One mode of one type of mutex. For a mode that the mutex lacks, the weakest that covers it.
+template <class GivenNames, class Mutex, LockMode Wanted>
 struct Operations {
   using Names = NamesFor<GivenNames, Mutex>;
 
-  static constexpr bool kShared = WantShared && kAccepts<decltype(Names::LockShared()), Mutex> &&
+  static constexpr bool kFiveModes = kHasFiveModes<Mutex>;
+  static constexpr bool kShared = Covers(LockMode::kS, Wanted) &&
+                                  kAccepts<decltype(Names::LockShared()), Mutex> &&
                                   kAccepts<decltype(Names::UnlockShared()), Mutex>;
+  static constexpr LockMode kMode = kFiveModes ? Wanted : kShared ? LockMode::kS : LockMode::kX;
   static constexpr bool kCanTry = kShared ? kTries<decltype(Names::TryLockShared()), Mutex>
                                           : kTries<decltype(Names::TryLock()), Mutex>;
 
   static void Lock(void* mutex) {
-    if constexpr (kShared) {
+    if constexpr (kFiveModes) {
+      static_cast<Mutex*>(mutex)->lock_as(kMode);
+    } else if constexpr (kShared) {
       Names::LockShared()(*static_cast<Mutex*>(mutex));
     } else {
       Names::Lock()(*static_cast<Mutex*>(mutex));
@@ -176,6 +189,8 @@ struct Operations {
   static bool TryLock([[maybe_unused]] void* mutex) {
     if constexpr (!kCanTry) {
       return false;
+    } else if constexpr (kFiveModes) {
+      return static_cast<Mutex*>(mutex)->try_lock_as(kMode);
     } else if constexpr (kShared) {
       return Names::TryLockShared()(*static_cast<Mutex*>(mutex));
     } else {
@@ -184,7 +199,9 @@ struct Operations {
   }
 
   static void Unlock(void* mutex) {
-    if constexpr (kShared) {
+    if constexpr (kFiveModes) {
+      static_cast<Mutex*>(mutex)->unlock_as(kMode);
+    } else if constexpr (kShared) {
       Names::UnlockShared()(*static_cast<Mutex*>(mutex));
     } else {
       Names::Unlock()(*static_cast<Mutex*>(mutex));
@@ -203,7 +220,22 @@ struct Operations {
     }
   }
 
-  static constexpr Kind kKind = {&Lock, kCanTry ? &TryLock : nullptr, &Unlock, kShared};
+  static const Kind* InMode([[maybe_unused]] LockMode mode) {
+    if constexpr (kFiveModes) {
+      const Kind* const kinds[] = {nullptr,
+                                   &Operations<GivenNames, Mutex, LockMode::kIS>::kKind,
+                                   &Operations<GivenNames, Mutex, LockMode::kIX>::kKind,
+                                   &Operations<GivenNames, Mutex, LockMode::kS>::kKind,
+                                   &Operations<GivenNames, Mutex, LockMode::kSIX>::kKind,
+                                   &Operations<GivenNames, Mutex, LockMode::kX>::kKind};
+      return kinds[IndexOf(mode)];
+    } else {
+      return nullptr;
+    }
+  }
+
+  static constexpr Kind kKind = {&Lock, kCanTry ? &TryLock : nullptr, &Unlock, kMode,
+                                 kFiveModes ? &InMode : nullptr};
 };
 
 }  // namespace lockplace::detail

@@ -16,7 +16,7 @@ class SlotMeter final : public Meter {
  public:
   bool Lock(Way way, void* mutex, const Kind& kind) override {
     ++counts_[kAcquisitions];
-    Compare(mutex, kind.shared);
+    Compare(mutex, Compatible(kind.mode, kind.mode));
     if (kind.try_lock != nullptr && kind.try_lock(mutex)) {
       counts_[kHoldNs] -= Now();
       return true;

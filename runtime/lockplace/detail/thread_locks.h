@@ -114,8 +114,8 @@ class alignas(64) ThreadLocks {
   LP_DETAIL_INLINE bool Take(Way way, const Hold& hold, Hold* held) {
     const auto [mutex, kind, slots, meter] = hold;
     if (held != nullptr) {
-      if (held->kind->shared && !kind->shared) {
-        Die("a transaction asked for exclusive mode on a mutex that it holds in shared mode; this "
+      if (!Covers(held->kind->mode, kind->mode)) {
+        Die("a transaction asked for a stronger mode on a mutex that it already holds; this "
             "is a fault in lockplace, please report it");
       }
       if (held >= holds.data() + base_) held->slots |= slots;
@@ -127,6 +127,16 @@ class alignas(64) ThreadLocks {
       return false;
     }
     holds.Push(hold);
+    return true;
+  }
+
+  // Whether `ancestor` is held in a mode that gives `mode` on all within it. If so, it stays held
+  // for `slots`.
+  bool Implies(const void* ancestor, LockMode mode, SlotSet slots) {
+    Hold* const held = holds.Find(ancestor);
+    if (held == nullptr || !Covers(ImpliedBelow(held->kind->mode), mode)) return false;
+    Generalize();
+    if (held >= holds.data() + base_) held->slots |= slots;
     return true;
   }
 
