@@ -29,7 +29,7 @@ LP_FIELDS(Span, a, b, c)
 LP_FIELDS(Expr, a, b, c, d, e, f, g, h)
 LP_FIELDS(Local, a, b, c, d, e, f, g, h)
 LP_FIELDS(Stmt, a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s)
-LP_FIELDS(Function, a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s)
+LP_FIELDS(Function, a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s, t)
 LP_FIELDS(Variable, a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s, t)
 LP_FIELDS(MutexOperations, a, b, c, d, e, f)
 LP_FIELDS(MutexKind, a, b, c, d)
@@ -103,7 +103,7 @@ class Archive {
 };
 
 // Raise it when a Unit's layout or meaning changes.
-constexpr std::string_view kFormat = "lockplace unit 1";
+constexpr std::string_view kFormat = "lockplace unit 2";
 
 Key Checksum(std::string_view body) { return Combine(KeyOf(kFormat), body); }
 

@@ -39,6 +39,8 @@ struct Stmt;
 
 // An expression gives an object (as an lvalue does) or a scalar. A value of class type is always an
 // object, and what creates one builds it in kTarget.
+// So that conditions can be followed, `text` of a kCompute is its operator or its constant value,
+// where it has one, and `text` of a kChoice is "&&" or "||" if it is one of those.
 struct Expr {
   enum class Kind : std::uint8_t {
     kCompute,      // a scalar made of the operands, pointing wherever they do
@@ -111,6 +113,8 @@ struct Expr {
     kDeferred = 1U << 24U,         // kLock: the guard learns its mutex, but does not take it
     kAdopts = 1U << 25U,           // kLock: the guard takes over what is already held
     kOutside = 1U << 26U,          // kLibrary: from neither the C nor the C++ standard library
+    kZeroIfTaken = 1U << 27U,      // kLock with kTry: it gives zero or false if it succeeds
+    kAsserts = 1U << 28U,          // kRequire: the function checks this at run time
   };
 
   Kind kind = Kind::kCompute;
@@ -203,6 +207,7 @@ struct Function {
   bool no_return = false;
   bool instantiated = false;
   bool is_lock_operation = false;  // `contract` says all that it does
+  bool unchecked = false;          // no_thread_safety_analysis
 };
 
 // A field, or a variable of static or thread storage.

@@ -261,6 +261,7 @@ Function UnitLowering::LowerFunction(const clang::FunctionDecl* function, Key ke
                    prototype->isNothrow()),
       .no_return = function->isNoReturn(),
       .instantiated = function->isTemplateInstantiation(),
+      .unchecked = function->getMostRecentDecl()->hasAttr<clang::NoThreadSafetyAnalysisAttr>(),
   };
   const auto* method = dyn_cast<clang::CXXMethodDecl>(function);
   if (method != nullptr && method->isImplicitObjectMemberFunction()) {

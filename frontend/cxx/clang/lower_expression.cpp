@@ -222,6 +222,10 @@ Expr BodyLowering::Lower(const clang::Expr* expr) {
   if (const auto* e = dyn_cast<clang::CXXNewExpr>(expr)) return New(e);
   if (const auto* e = dyn_cast<clang::CXXDefaultInitExpr>(expr)) return Value(e->getExpr());
   if (isa<clang::CXXThisExpr>(expr)) return Make(Kind::kAddress, This());
+  if (isa<clang::CXXNullPtrLiteralExpr, clang::GNUNullExpr>(expr)) return {.text = "0"};
+  if (const auto* e = dyn_cast<clang::CXXBoolLiteralExpr>(expr)) {
+    return {.text = e->getValue() ? "1" : "0"};
+  }
   if (const auto* e = dyn_cast<clang::IntegerLiteral>(expr)) {
     const bool is_int = e->getType() == unit_.context().IntTy;
     const std::string digits = llvm::toString(e->getValue(), 10, false);
@@ -345,6 +349,9 @@ Expr BodyLowering::Name(const clang::DeclRefExpr* expr) {
     if (variable->hasLocalStorage()) return LocalObject(variable);
     Expr object{.kind = Kind::kGlobal, .key = unit_.VariableKey(variable)};
     return variable->getType()->isReferenceType() ? Make(Kind::kReference, object) : object;
+  }
+  if (const auto* constant = dyn_cast<clang::EnumConstantDecl>(decl)) {
+    return {.text = llvm::toString(constant->getInitVal(), 10)};
   }
   if (const auto* function = dyn_cast<clang::FunctionDecl>(decl)) {
     unit_.AddTarget(unit_.SignatureKey(function->getType()), function);
@@ -501,7 +508,11 @@ Expr BodyLowering::Unary(const clang::UnaryOperator* expr) {
   }
   if (expr->getOpcode() == clang::UO_Deref) return Object(operand, true);
   if (expr->getOpcode() == clang::UO_Extension) return Value(operand);
-  if (!expr->isIncrementDecrementOp()) return Make(Kind::kCompute, Value(operand));
+  if (!expr->isIncrementDecrementOp()) {
+    Expr result = Make(Kind::kCompute, Value(operand));
+    result.text = clang::UnaryOperator::getOpcodeStr(expr->getOpcode());
+    return result;
+  }
   Expr update = Typed(Make(Kind::kUpdate, Value(operand), Expr()), operand->getType());
   if (expr->isPrefix()) return update;
   update.span = positions_.Expanded(expr->getSourceRange());
@@ -512,7 +523,11 @@ Expr BodyLowering::Binary(const clang::BinaryOperator* expr) {
   const clang::Expr* left = expr->getLHS();
   const clang::Expr* right = expr->getRHS();
   if (expr->isCommaOp()) return Make(Kind::kSequence, Value(left), Value(right));
-  if (expr->isLogicalOp()) return Make(Kind::kChoice, Value(left), Value(right), Expr());
+  if (expr->isLogicalOp()) {
+    Expr choice = Make(Kind::kChoice, Value(left), Value(right), Expr());
+    choice.text = expr->getOpcodeStr();
+    return choice;
+  }
   if (expr->isPtrMemOp()) {
     Expr member =
         Make(Kind::kField, Object(left, expr->getOpcode() == clang::BO_PtrMemI), Value(right));
@@ -525,12 +540,12 @@ Expr BodyLowering::Binary(const clang::BinaryOperator* expr) {
   const bool divides = (opcode == clang::BO_Div || opcode == clang::BO_Rem) &&
                        right->getType()->isIntegerType() && !right->isEvaluatable(unit_.context());
   Expr result = Make(Kind::kCompute, Value(left), Value(right));
+  if (!expr->isAssignmentOp()) result.text = expr->getOpcodeStr();
   if (expr->isAssignmentOp()) {
     result.kind = expr->isCompoundAssignmentOp() ? Kind::kUpdate : Kind::kAssign;
     result = Typed(std::move(result), left->getType());
   } else if (IsPlainInteger(left->getType()) && IsPlainInteger(expr->getType())) {
     result.kind = Kind::kArithmetic;
-    result.text = expr->getOpcodeStr();
   } else if (!expr->getType()->isPointerType()) {
     result = Make(Kind::kSequence, std::move(result), Expr());  // it points nowhere
   }

@@ -70,25 +70,33 @@ std::vector<Clause> ClausesOf(const clang::FunctionDecl* function) {
   const auto mode = [](const auto* attribute) {
     return attribute->isShared() ? Expr::kShared : 0U;
   };
+  const auto tries = [&](const auto* attribute) {
+    const clang::Expr* success = attribute->getSuccessValue();
+    bool value = true;
+    if (!success->isValueDependent()) {
+      success->EvaluateAsBooleanCondition(value, function->getASTContext());
+    }
+    return Expr::kTry | (value ? 0U : Expr::kZeroIfTaken);
+  };
   for (const clang::Attr* attribute : function->getMostRecentDecl()->attrs()) {
     if (const auto* a = dyn_cast<clang::AcquireCapabilityAttr>(attribute)) {
       add(Kind::kLock, mode(a), a);
     } else if (const auto* b = dyn_cast<clang::ReleaseCapabilityAttr>(attribute)) {
       add(Kind::kUnlock, mode(b), b);
     } else if (const auto* c = dyn_cast<clang::TryAcquireCapabilityAttr>(attribute)) {
-      add(Kind::kLock, Expr::kTry | mode(c), c);
+      add(Kind::kLock, tries(c) | mode(c), c);
     } else if (const auto* d = dyn_cast<clang::ExclusiveTrylockFunctionAttr>(attribute)) {
-      add(Kind::kLock, Expr::kTry, d);
+      add(Kind::kLock, tries(d), d);
     } else if (const auto* e = dyn_cast<clang::SharedTrylockFunctionAttr>(attribute)) {
-      add(Kind::kLock, kTryShared, e);
+      add(Kind::kLock, tries(e) | Expr::kShared, e);
     } else if (const auto* f = dyn_cast<clang::RequiresCapabilityAttr>(attribute)) {
       add(Kind::kRequire, mode(f), f);
     } else if (const auto* g = dyn_cast<clang::AssertCapabilityAttr>(attribute)) {
-      add(Kind::kRequire, mode(g), g);
+      add(Kind::kRequire, Expr::kAsserts | mode(g), g);
     } else if (const auto* h = dyn_cast<clang::AssertExclusiveLockAttr>(attribute)) {
-      add(Kind::kRequire, 0, h);
+      add(Kind::kRequire, Expr::kAsserts, h);
     } else if (const auto* i = dyn_cast<clang::AssertSharedLockAttr>(attribute)) {
-      add(Kind::kRequire, Expr::kShared, i);
+      add(Kind::kRequire, Expr::kAsserts | Expr::kShared, i);
     }
   }
   return clauses;
@@ -299,7 +307,8 @@ std::optional<Expr> BodyLowering::LockingCall(const clang::CallExpr* call) {
 
   if (member == nullptr) {
     if (!unit_.IsLibrary(callee) || call->getNumArgs() == 0) return std::nullopt;
-    result.flags |= Expr::kAtOnce;
+    // pthread's functions give an error number, and std::try_lock the index that failed.
+    result.flags |= Expr::kAtOnce | (result.Has(Expr::kTry) ? Expr::kZeroIfTaken : 0U);
     for (const clang::Expr* argument : call->arguments()) {
       const clang::CXXRecordDecl* record = argument->getType()->getAsCXXRecordDecl();
       result.operands.push_back(record != nullptr && IsLockGuard(record) ? Value(argument)

@@ -26,9 +26,22 @@ std::optional<Kind> HookKind(const clang::Stmt* statement) {
   return std::nullopt;
 }
 
+// Whether it may be a lock taken by hand, which `adopt` and `check` try as a marker.
+bool MayBecomeMarker(const clang::Stmt* code) {
+  if (const auto* built = dyn_cast<clang::CXXConstructExpr>(code)) {
+    return IsLockGuard(built->getConstructor()->getParent());
+  }
+  const auto* call = dyn_cast<clang::CallExpr>(code);
+  const clang::FunctionDecl* callee = call != nullptr ? call->getDirectCallee() : nullptr;
+  return callee != nullptr && callee->getIdentifier() != nullptr &&
+         (callee->getName().contains_insensitive("unlock") ||
+          callee->hasAttr<clang::ReleaseCapabilityAttr>());
+}
+
 bool HasMarker(const clang::Stmt* code) {
   if (code == nullptr || isa<clang::LambdaExpr>(code)) return false;
-  return HookKind(code) == Kind::kTransaction || llvm::any_of(code->children(), HasMarker);
+  return HookKind(code) == Kind::kTransaction || MayBecomeMarker(code) ||
+         llvm::any_of(code->children(), HasMarker);
 }
 
 std::optional<double> Constant(const clang::Expr* expr, const clang::ASTContext& context) {
