@@ -82,7 +82,8 @@ void LoadCxx(const std::vector<std::string>& files, const InputOptions& options,
                          .program = std::move(linked.program),
                          .main_files = std::move(linked.main_files),
                          .support_edits = std::move(linked.support_edits),
-                         .includes = std::move(linked.includes)};
+                         .includes = std::move(linked.includes),
+                         .units = std::move(units)};
     loaded.program.language = Language::kCxx;
     SortUnique(loaded.main_files);
     for (const CompileJob& job : jobs) {

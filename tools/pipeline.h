@@ -8,12 +8,14 @@
 #pragma once
 
 #include <map>
+#include <memory>
 #include <set>
 #include <string>
 #include <vector>
 
 #include "emit/mirror.h"
 #include "emit/text.h"
+#include "frontend/cxx/frontend.h"
 #include "ir/diagnostic.h"
 #include "ir/edit.h"
 #include "ir/plan.h"
@@ -36,6 +38,7 @@ struct LoadedProgram {
   std::vector<Edit> support_edits;
   std::vector<Include> includes;
   std::set<FileId> forced_includes;  // named by -include, or precompiled
+  std::vector<std::shared_ptr<const cxx::Unit>> units;
 };
 
 struct Workspace {
