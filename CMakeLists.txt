@@ -94,9 +94,6 @@ target_link_libraries(lockplace PRIVATE lockplace_tools CLI11::CLI11)
 get_property(multi_config GLOBAL PROPERTY GENERATOR_IS_MULTI_CONFIG)
 set_target_properties(lockplace PROPERTIES
   RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin$<$<BOOL:${multi_config}>:-$<CONFIG>>)
-if(NOT EXISTS ${PROJECT_SOURCE_DIR}/emit/cxx_edits.cpp)
-  set_target_properties(lockplace PROPERTIES EXCLUDE_FROM_ALL ON)
-endif()
 
 # What find_package(Lockplace) gives, for add_subdirectory() and FetchContent.
 add_executable(Lockplace::lockplace ALIAS lockplace)

@@ -57,15 +57,22 @@ std::string_view Verb(Action::Kind kind) {
 
 std::vector<std::string> CxxLockedSteps(const Plan& plan, const std::vector<ReportStep>& steps) {
   std::vector<std::string> lines;
+  IdVector<LockId, bool> held(plan.locks.size());
   auto action = plan.actions.begin();
   for (std::size_t position = 0; position <= steps.size(); ++position) {
     for (; action != plan.actions.end() && action->position <= position; ++action) {
       const Lock& lock = plan.locks[action->lock];
+      held[action->lock] =
+          action->kind != Action::Kind::kRelease && action->kind != Action::Kind::kRetire;
       const bool shared = lock.mode == Mode::kShared && action->kind != Action::Kind::kRelease;
       lines.push_back(fmt::format("{}{} {}", Verb(action->kind), shared ? "-shared" : "",
                                   OneLine(lock.name, kMaxStepBytes)));
     }
     if (position < steps.size()) lines.push_back(steps[position].text);
+  }
+  // The guard releases these at the end of the scope.
+  for (const LockId id : plan.locks.ids()) {
+    if (held[id]) lines.push_back("unlock " + OneLine(plan.locks[id].name, kMaxStepBytes));
   }
   return lines;
 }
