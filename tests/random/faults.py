@@ -35,7 +35,7 @@ FAULTS = {
     # Every access still holds its lock, so only the serial orders can show this one.
     "a lock released and taken again": (
         replace_first(r"(  lp_locks\.Acquire\(::lockplace::\w+<(\d+)>\(\S*m(\d)\)\);.*\n)"
-                      rf"(  g\3 \+?= .*\n)(?=(?:(?!.*Release|}}).*\n)*?.*\bg\3\b)",
+                      r"(  g\3 \+?= .*\n)(?=(?:(?!.*Release|}).*\n)*?.*\bg\3\b)",
                       r"\1\4  lp_locks.Release<\2>();\n\1"), {"not-serializable"}),
     "two locks taken out of order": (
         replace_first(r"  lp_locks\.Acquire\((\S+\([ab]\.mu\)), (\S+\([ab]\.mu\))\);",
