@@ -9,6 +9,7 @@
 #include "cost/cost.h"
 #include "emit/cxx_edits.h"
 #include "emit/script.h"
+#include "ir/lock_graph.h"
 
 namespace lp {
 namespace {
@@ -239,10 +240,9 @@ std::string_view ProtocolName(Protocol protocol) {
       return "2pl";
     case Protocol::kStrictTwoPhase:
       return "strict-2pl";
-    case Protocol::kTree:
-      return "tree";
+    default:
+      return AsGraphProtocol(protocol)->name;
   }
-  return {};
 }
 
 std::string_view RungName(Rung rung) {

@@ -12,7 +12,18 @@
 
 namespace lp {
 
-enum class Protocol : std::uint8_t { kTwoPhase, kStrictTwoPhase, kTree };
+enum class Protocol : std::uint8_t {
+  kTwoPhase,
+  kStrictTwoPhase,
+  kTree,
+  kTreeMixed,
+  kTreeSeparate,
+  kGuard,
+  kEdgeTree,
+  kEdgeTreeMixed,
+  kEdgeTreeSeparate,
+  kEdgeGuard,
+};
 enum class Reorder : std::uint8_t { kBest, kCroker, kNone };
 enum class Deadlock : std::uint8_t { kPrevent, kAllow };
 

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "ir/id.h"
@@ -38,6 +39,10 @@ struct LockClass {
   bool is_granule = false;  // a node of a script's `granules` hierarchy
   ClassId container;        // there; invalid for a root
 
+  // A script's edge `a>b`. The dummy edge `>b` into a root has no tail.
+  ClassId tail;
+  ClassId head;
+
   // The rest is for C++.
   std::string identity;            // the same in every run that sees the class
   bool single = true;              // the program has one mutex of this class
@@ -71,12 +76,28 @@ struct Schedule {
   std::vector<Operation> operations;
 };
 
+// An edge of a script's `dag`, or a root there if `father` is invalid.
+struct Arc {
+  ClassId father;
+  ClassId son;
+  SourceRange range;
+};
+
+// One way to earn a node under the guard protocol: the paper's pair [A, B].
+struct Guard {
+  std::vector<ClassId> held;    // fathers that are held; if empty, any one of `locked`
+  std::vector<ClassId> locked;  // fathers that have been locked, those of `held` among them
+  SourceRange range;
+};
+
 struct Program {
   Language language = Language::kScript;
   IdVector<ClassId, LockClass> classes;
   IdVector<TransactionId, Transaction> transactions;
   std::vector<OrderConstraint> constraints;  // free of cycles
   std::vector<Schedule> schedules;
+  std::vector<Arc> dag;
+  std::vector<std::pair<ClassId, Guard>> guards;  // those that the script declares
 };
 
 }  // namespace lp

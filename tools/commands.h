@@ -16,6 +16,8 @@ ExitStatus RunRewrite(const InputOptions& input, const PlanOptions& plan,
 ExitStatus RunReport(const InputOptions& input, const PlanOptions& plan,
                      const ReportOptions& options);
 
+ExitStatus RunCheck(const InputOptions& input, const PlanOptions& plan);
+
 // The two halves of lockplace_target(), which talk through `directory`: rewrite the program, and
 // run one compiler command on the result. RunBuildCompile returns the compiler's status.
 ExitStatus RunBuildPlan(const InputOptions& input, const PlanOptions& plan, const EmitOptions& emit,

@@ -139,6 +139,13 @@ CLI::App* AddReport(CLI::App& app, InputOptions& input, PlanOptions& plan, Repor
   return &command;
 }
 
+CLI::App* AddCheck(CLI::App& app, InputOptions& input, PlanOptions& plan) {
+  CLI::App& command = *app.add_subcommand("check", "Find faults and waste in hand-placed locks");
+  AddInputOptions(command, input);
+  AddPlanOptions(command, plan);
+  return &command;
+}
+
 // For lockplace_target() alone, so the help leaves it out.
 CLI::App* AddBuildPlan(CLI::App& app, InputOptions& input, PlanOptions& plan,
                        RewriteOptions& options) {
@@ -164,6 +171,7 @@ ExitStatus Main(std::vector<std::string> words) {
   app.require_subcommand(0, 1);
   const CLI::App* rewrite = AddRewrite(app, input, plan, rewrite_options);
   const CLI::App* report = AddReport(app, input, plan, report_options);
+  const CLI::App* check = AddCheck(app, input, plan);
   AddBuildPlan(app, input, plan, rewrite_options);
   app.footer(kExamples);
 
@@ -191,6 +199,7 @@ ExitStatus Main(std::vector<std::string> words) {
 
   if (rewrite->parsed()) return RunRewrite(input, plan, rewrite_options);
   if (report->parsed()) return RunReport(input, plan, report_options);
+  if (check->parsed()) return RunCheck(input, plan);
   rewrite_options.emit.line_directives = true;
   return RunBuildPlan(input, plan, rewrite_options.emit, rewrite_options.directory);
 }

@@ -14,13 +14,14 @@
 #include <vector>
 
 #include "frontend/script/decode.h"
+#include "frontend/script/graphs.h"
 #include "frontend/script/scanner.h"
 
 namespace lp {
 namespace {
 
-constexpr std::array<std::string_view, 6> kKeywords = {"transaction", "tree",      "granules",
-                                                       "weight",      "frequency", "schedule"};
+constexpr std::array<std::string_view, 8> kKeywords = {
+    "dag", "guard", "transaction", "tree", "granules", "weight", "frequency", "schedule"};
 
 constexpr std::array<std::pair<std::string_view, std::optional<Mode>>, 6> kLockSteps = {{
     {"l", Mode::kExclusive},
@@ -38,7 +39,7 @@ constexpr std::array<std::pair<std::string_view, Operation::Kind>, 4> kOperation
     {"a", Operation::Kind::kAbort},
 }};
 
-// `tree` and `granules` have one syntax, and fill different fields.
+// `tree`, `granules` and `dag` have one syntax. The first two fill these fields.
 struct Hierarchy {
   std::string_view name;
   bool LockClass::* member;
@@ -65,6 +66,7 @@ class Parser {
       while (scanner_.TakeAny()) continue;
     }
     ApplySettings();
+    FinishGraphs(program_, diagnostics_);
     return std::move(program_);
   }
 
@@ -123,6 +125,21 @@ class Parser {
     return entry->second;
   }
 
+  // "a>b" or ">b", after any first name. Invalid after an error.
+  ClassId ParseEdge(const Token& tail) {
+    const Token first = tail ? tail : scanner_.Peek();
+    scanner_.Take('>');
+    const Token head = ExpectName("the node that the edge leads to");
+    if (!head) return {};
+    const ClassId from = tail ? ClassNamed(tail) : ClassId();
+    const ClassId to = ClassNamed(head);
+    const ClassId edge =
+        ClassNamed({fmt::format("{}>{}", tail.text, head.text), scanner_.Since(first)});
+    program_.classes[edge].tail = from;
+    program_.classes[edge].head = to;
+    return edge;
+  }
+
   // At a line end, moves to the next line unless a declaration starts there. Says whether there
   // is more to read.
   bool Continue() {
@@ -156,6 +173,10 @@ class Parser {
       ParseHierarchy({"tree", &LockClass::in_tree, &LockClass::parent});
     } else if (keyword.Is("granules")) {
       ParseHierarchy({"granules", &LockClass::is_granule, &LockClass::container});
+    } else if (keyword.Is("dag")) {
+      ParseHierarchy({"dag"});
+    } else if (keyword.Is("guard")) {
+      ParseGuard(keyword);
     } else if (keyword.Is("weight")) {
       ParseSettings("weight", weights_);
     } else if (keyword.Is("frequency")) {
@@ -165,13 +186,19 @@ class Parser {
     } else if (scanner_.At('.')) {
       Unexpected(keyword, "'transaction NAME:' before the steps, or a comma after the line above");
     } else {
-      Unexpected(keyword, "'transaction', 'tree', 'granules', 'weight', 'frequency' or 'schedule'");
+      Unexpected(
+          keyword,
+          "'transaction', 'tree', 'dag', 'guard', 'granules', 'weight', 'frequency' or 'schedule'");
     }
   }
 
   // Returns the node, or nothing if it already has a place.
   ClassId AddNode(const Hierarchy& hierarchy, const Token& name, ClassId parent) {
     const ClassId node = ClassNamed(name);
+    if (hierarchy.member == nullptr) {
+      program_.dag.push_back({parent, node, name.range});
+      return node;
+    }
     LockClass& lock_class = program_.classes[node];
     if (lock_class.*hierarchy.member) {
       Report(objects_[node].open ? Code::kCyclicTree : Code::kRepeatedNode, name.range,
@@ -217,9 +244,39 @@ class Parser {
     while (!path.empty()) close();
   }
 
+  // "d: b, c after e"
+  void ParseGuard(const Token& keyword) {
+    const Token node = ExpectName("the name of a node");
+    if (!node || !(scanner_.Take(':') || Expected("':' after the name"))) return;
+    Guard guard;
+    for (bool held = true;;) {
+      Continue();
+      const Token father = ExpectName("the name of a father");
+      if (!father) return;
+      guard.locked.push_back(ClassNamed(father));
+      if (held) guard.held.push_back(guard.locked.back());
+      if (scanner_.Take(',')) continue;
+      if (!held || !scanner_.Peek().Is("after")) break;
+      scanner_.TakeName();
+      held = false;
+    }
+    if (!scanner_.AtLineEnd()) Expected("',' or a new line");
+    guard.range = scanner_.Since(keyword);
+    program_.guards.emplace_back(ClassNamed(node), std::move(guard));
+  }
+
   void ParseSettings(std::string_view meaning, std::vector<Setting>& settings) {
     do {
-      const Token name = ExpectName("a name");
+      const bool edges = &settings == &weights_;
+      Token name = edges && scanner_.At('>') ? Token() : ExpectName("a name");
+      if (edges && scanner_.At('>')) {
+        const Token first = name ? name : scanner_.Peek();
+        const ClassId edge = ParseEdge(name);
+        name = {};
+        if (edge.valid()) {
+          name = {classes_.find(program_.classes[edge].name)->first(), scanner_.Since(first)};
+        }
+      }
       const bool equals = name && (scanner_.Take('=') || Expected("'=' and a number"));
       const std::optional<Cost> value = equals ? ExpectNumber(meaning) : std::nullopt;
       if (value) settings.push_back({name, *value});
@@ -293,14 +350,14 @@ class Parser {
     }
   }
 
-  LockId LockNamed(Transaction& transaction, const Token& name, bool writes) {
-    const ClassId lock_class = ClassNamed(name);
+  LockId LockOf(Transaction& transaction, ClassId lock_class, bool writes) {
     Object& object = objects_[lock_class];
     if (writes) object.writer = current_;
     if (object.user != current_) {
       object.user = current_;
-      object.lock = transaction.locks.Add(
-          {.lock_class = lock_class, .name = std::string(name.text), .mode = Mode::kShared});
+      object.lock = transaction.locks.Add({.lock_class = lock_class,
+                                           .name = program_.classes[lock_class].name,
+                                           .mode = Mode::kShared});
     }
     return object.lock;
   }
@@ -317,9 +374,11 @@ class Parser {
                         "a step: r.x, w.x, l.x, ls.x, lis.x, lix.x, lsix.x or u.x");
     }
     if (!scanner_.Take('.')) return Expected("'.' and an object, as in 'r.x'");
-    const Token name = ExpectName("the name of an object");
-    if (!name) return false;
-    const LockId lock = LockNamed(transaction, name, writes);
+    const auto at_edge = [&] { return !accesses && scanner_.At('>'); };
+    const Token name = at_edge() ? Token() : ExpectName("the name of an object");
+    const ClassId object = at_edge() ? ParseEdge(name) : name ? ClassNamed(name) : ClassId();
+    if (!object.valid()) return false;
+    const LockId lock = LockOf(transaction, object, writes);
     if (!accesses) {
       transaction.written_locks.push_back({static_cast<std::uint32_t>(transaction.steps.size()),
                                            lock, lock_step->second, scanner_.Since(verb)});

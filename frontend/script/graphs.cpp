@@ -1,0 +1,89 @@
+#include "frontend/script/graphs.h"
+
+#include <algorithm>
+#include <map>
+#include <set>
+#include <utility>
+#include <vector>
+
+#include "ir/lock_graph.h"
+
+namespace lp {
+namespace {
+
+constexpr std::size_t kMaxGuards = 100;  // of one node
+
+// Each father and son of the dag. A root has an invalid father.
+using Arcs = std::set<std::pair<ClassId, ClassId>>;
+
+Arcs DropRepeats(Program& program) {
+  std::set<ClassId> sons;
+  for (const Arc& arc : program.dag) {
+    if (arc.father.valid()) sons.insert(arc.son);
+  }
+  Arcs arcs;
+  std::erase_if(program.dag, [&](const Arc& arc) {
+    return (!arc.father.valid() && sons.contains(arc.son)) ||
+           !arcs.emplace(arc.father, arc.son).second;
+  });
+  return arcs;
+}
+
+void CheckCycles(const Program& program, Diagnostics& diagnostics) {
+  IdVector<ClassId, bool> ordered(program.classes.size());
+  for (const ClassId node : MakeLockGraph(program, *AsGraphProtocol(Protocol::kGuard)).order) {
+    ordered[node] = true;
+  }
+  // Each node that is left has a father that is left, so climbing comes round.
+  std::map<ClassId, const Arc*> up;
+  for (const Arc& arc : program.dag) {
+    if (arc.father.valid() && !ordered[arc.father]) up[arc.son] = &arc;
+  }
+  if (up.empty()) return;
+  const Arc* arc = up.begin()->second;
+  for (std::size_t i = 0; i < up.size(); ++i) arc = up.at(arc->father);
+  diagnostics.push_back(Diagnose(Code::kCyclicDag, arc->range, {program.classes[arc->son].name}));
+}
+
+void CheckGuards(const Program& program, const Arcs& arcs, Diagnostics& diagnostics) {
+  const auto apart = [](const Guard& one, const Guard& other) {
+    return std::ranges::find_first_of(one.held, other.locked) == one.held.end();
+  };
+  std::map<ClassId, std::vector<const Guard*>> earlier;
+  for (const auto& [node, guard] : program.guards) {
+    const std::string& name = program.classes[node].name;
+    for (const ClassId father : guard.locked) {
+      if (arcs.contains({father, node})) continue;
+      diagnostics.push_back(
+          Diagnose(Code::kGuardFather, guard.range, {program.classes[father].name, name}));
+    }
+    if (earlier[node].size() == kMaxGuards) {
+      diagnostics.push_back(Diagnose(Code::kScriptLimit, guard.range,
+                                     {"this node", "100 guards", "keep the ones that are used"}));
+      return;
+    }
+    for (const Guard* other : earlier[node]) {
+      if (!apart(guard, *other) && !apart(*other, guard)) continue;
+      diagnostics.push_back(Diagnose(Code::kDisjointGuards, guard.range, {name}));
+      diagnostics.back().related.push_back({other->range, "the other guard"});
+      break;
+    }
+    earlier[node].push_back(&guard);
+  }
+}
+
+}  // namespace
+
+void FinishGraphs(Program& program, Diagnostics& diagnostics) {
+  const Arcs arcs = DropRepeats(program);
+  if (!arcs.empty()) CheckCycles(program, diagnostics);
+  CheckGuards(program, arcs, diagnostics);
+  for (const LockClass& edge : program.classes) {
+    if (!edge.head.valid() || arcs.contains({edge.tail, edge.head})) continue;
+    const LockClass& head = program.classes[edge.head];
+    if (head.in_tree && head.parent == edge.tail) continue;
+    diagnostics.push_back(Diagnose(Code::kUnknownEdge, edge.range, {edge.name}));
+  }
+}
+
+}  // namespace lp
