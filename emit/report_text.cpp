@@ -8,6 +8,7 @@
 
 #include "cost/cost.h"
 #include "emit/report.h"
+#include "ir/lock_graph.h"
 
 namespace lp {
 namespace {
@@ -60,7 +61,10 @@ std::string AccessSet(const TransactionReport& transaction) {
 }
 
 std::string_view Safety(const TransactionReport& transaction, Deadlock deadlock) {
-  if (transaction.protocol == Protocol::kTree) return "prevented by the tree";
+  if (const GraphProtocol* graph = AsGraphProtocol(transaction.protocol)) {
+    if (graph->family == Family::kMixed && deadlock == Deadlock::kAllow) return "not prevented";
+    return graph->family == Family::kGuard ? "prevented by the guards" : "prevented by the tree";
+  }
   if (transaction.rung == Rung::kGate) return "prevented by a gate";
   if (transaction.rung == Rung::kRestart) return "prevented by trying a lock and restarting";
   return deadlock == Deadlock::kAllow ? "not prevented" : "prevented by the lock order";

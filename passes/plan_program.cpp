@@ -4,9 +4,11 @@
 #include <optional>
 #include <vector>
 
+#include "ir/lock_graph.h"
 #include "passes/flow/plan_flows.h"
 #include "passes/induced_subtree.h"
 #include "passes/lock_order.h"
+#include "passes/plan_graph.h"
 #include "passes/plan_script.h"
 
 namespace lp {
@@ -15,17 +17,27 @@ namespace {
 // The transactions that are too long to be sure of an exact order share this many full budgets.
 constexpr double kSearchBudgets = 3;
 
-std::vector<ScriptPlanner> MakePlanners(const Program& program, const PlanOptions& options,
-                                        TreeIndex* tree) {
+IdVector<TransactionId, double> Shares(const Program& program) {
   double long_steps = 1;
   for (const Transaction& each : program.transactions) {
     if (each.steps.size() > kAlwaysExactSteps) long_steps += each.steps.size();
   }
+  IdVector<TransactionId, double> shares;
+  for (const Transaction& each : program.transactions) {
+    shares.Add(std::min(1.0, kSearchBudgets * each.steps.size() / long_steps));
+  }
+  return shares;
+}
+
+std::vector<ScriptPlanner> MakePlanners(const Program& program, const PlanOptions& options,
+                                        TreeIndex* tree) {
+  const IdVector<TransactionId, double> shares = Shares(program);
   std::vector<ScriptPlanner> planners;
   planners.reserve(program.transactions.size());
-  for (const Transaction& each : program.transactions) {
-    const double share = std::min(1.0, kSearchBudgets * each.steps.size() / long_steps);
-    planners.emplace_back(program, each, options, share, tree);
+  for (const TransactionId id : program.transactions.ids()) {
+    const Transaction& each = program.transactions[id];
+    const Subtree subtree = tree != nullptr ? InducedSubtree(program, each, *tree) : Subtree();
+    planners.emplace_back(program, each, options, shares[id], tree != nullptr ? &subtree : nullptr);
   }
   return planners;
 }
@@ -52,8 +64,11 @@ ProgramPlan PlanProgram(const Program& program, const PlanOptions& options,
     if (each.body || !each.steps.empty()) continue;
     diagnostics.push_back(Diagnose(Code::kNoAccesses, each.marker, {each.name}));
   }
+  if (diagnostics.size() != faults) return result;
   if (options.protocol == Protocol::kTree) {
     CheckTreeAccesses(program, tree.emplace(program), diagnostics);
+  } else if (AsGraphProtocol(options.protocol) != nullptr) {
+    return PlanOnGraph(program, options, Shares(program), diagnostics);
   }
   if (diagnostics.size() != faults) return result;
   std::vector<ScriptPlanner> planners = MakePlanners(program, options, tree ? &*tree : nullptr);

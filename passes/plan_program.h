@@ -8,7 +8,7 @@
 namespace lp {
 
 // Fills every field of the result, the same on every run. If it adds an error to `diagnostics`,
-// the result has no transactions.
+// the result has no transactions. The edge form of a protocol needs AddEdgeClasses first.
 ProgramPlan PlanProgram(const Program& program, const PlanOptions& options,
                         Diagnostics& diagnostics);
 

@@ -12,6 +12,7 @@
 #include "passes/moves.h"
 #include "passes/placement.h"
 #include "passes/script_dependencies.h"
+#include "passes/suggest_tree.h"
 
 namespace lp {
 namespace {
@@ -21,6 +22,7 @@ constexpr std::uint64_t kMaxClientStates = 8192;
 constexpr std::uint64_t kEstimateWork = 10'000;
 // Many transactions that each span a deep tree would need a plan of quadratic size.
 constexpr std::size_t kMaxTreeLocks = 10'000'000;
+constexpr std::size_t kMaxSuggestionBytes = 400;
 
 LockId LockOf(const Step& step) { return step.uses.front().lock; }
 
@@ -106,32 +108,52 @@ bool FitsTree(const Program& program, const Transaction& transaction, const Tree
 
 }  // namespace
 
-void CheckTreeAccesses(const Program& program, TreeIndex& tree, Diagnostics& diagnostics) {
-  if (program.transactions.empty()) return;
-  if (std::ranges::none_of(program.classes, &LockClass::in_tree)) {
-    diagnostics.push_back(Diagnose(Code::kNoTree, program.transactions.begin()->marker));
-    return;
+Subtree InducedSubtree(const Program& program, const Transaction& transaction, TreeIndex& tree) {
+  Subtree subtree;
+  for (const ClassId node : tree.InducedSubtree(AccessSet(transaction))) {
+    subtree.push_back({node, program.classes[node].parent});
   }
+  return subtree;
+}
+
+bool RequireTree(const Program& program, Diagnostics& diagnostics) {
+  if (program.transactions.empty() || std::ranges::any_of(program.classes, &LockClass::in_tree)) {
+    return true;
+  }
+  Program copy = program;
+  const std::string tree = SuggestTree(copy);
+  diagnostics.push_back(Diagnose(
+      Code::kNoTree, program.transactions.begin()->marker,
+      {tree.size() <= kMaxSuggestionBytes ? "'" + tree + "'" : "the one from 'report --compare'"}));
+  return false;
+}
+
+bool FitsLockLimit(std::size_t locks, const Transaction& transaction, Diagnostics& diagnostics) {
+  if (locks <= kMaxTreeLocks) return true;
+  diagnostics.push_back(Diagnose(Code::kScriptLimit, transaction.marker,
+                                 {"the tree locking of this script",
+                                  fmt::format("{} locks", kMaxTreeLocks), "flatten the tree"}));
+  return false;
+}
+
+void CheckTreeAccesses(const Program& program, TreeIndex& tree, Diagnostics& diagnostics) {
+  if (!RequireTree(program, diagnostics)) return;
   std::size_t locks = 0;
   for (const Transaction& transaction : program.transactions) {
     if (!FitsTree(program, transaction, tree, diagnostics)) continue;
     locks += tree.InducedSubtree(AccessSet(transaction)).size();
-    if (locks <= kMaxTreeLocks) continue;
-    diagnostics.push_back(Diagnose(Code::kScriptLimit, transaction.marker,
-                                   {"the tree locking of this script",
-                                    fmt::format("{} locks", kMaxTreeLocks), "flatten the tree"}));
-    return;
+    if (!FitsLockLimit(locks, transaction, diagnostics)) return;
   }
 }
 
 ScriptPlanner::ScriptPlanner(const Program& program, const Transaction& transaction,
-                             const PlanOptions& options, double share, TreeIndex* tree)
+                             const PlanOptions& options, double share, const Subtree* tree)
     : program_(program), transaction_(transaction), options_(options) {
   const std::size_t steps = transaction.steps.size();
   budget_.search_work = std::max<std::uint64_t>(share * budget_.search_work, 20 * steps);
   if (steps > kAlwaysExactSteps) budget_.exact_states *= share / 2;
 
-  sequence_.protocol = options.protocol;
+  sequence_.protocol = tree != nullptr ? Protocol::kTree : options.protocol;
   IdVector<LockId, LockId> sequence_ids(transaction.locks.size());
   const auto add_lock = [&](ClassId lock_class, LockId plan_id, LockId parent) {
     classes_.Add(lock_class);
@@ -140,16 +162,16 @@ ScriptPlanner::ScriptPlanner(const Program& program, const Transaction& transact
     if (plan_id.index() < sequence_ids.size()) sequence_ids[plan_id] = id;
     return id;
   };
-  if (options.protocol == Protocol::kTree) {
+  if (tree != nullptr) {
     llvm::DenseMap<std::size_t, LockId> own;
     for (const LockId lock : transaction.locks.ids()) {
       own[transaction.locks[lock].lock_class.index()] = lock;
     }
     llvm::DenseMap<std::size_t, LockId> added;
     std::size_t next_id = transaction.locks.size();
-    for (const ClassId node : tree->InducedSubtree(AccessSet(transaction))) {
+    for (const auto [node, above] : *tree) {
       const LockId known = own.lookup(node.index());
-      const LockId parent = added.lookup(program.classes[node].parent.index());
+      const LockId parent = added.lookup(above.index());
       added[node.index()] = add_lock(node, known.valid() ? known : LockId(next_id++), parent);
     }
   } else {
@@ -211,7 +233,7 @@ Plan ScriptPlanner::PlanOf(Order order, Placement placement) const {
     if (plan_ids_[lock].index() < plan.locks.size()) continue;
     plan.locks.Add({.lock_class = classes_[lock], .name = program_.classes[classes_[lock]].name});
   }
-  if (options_.protocol == Protocol::kTree) {
+  if (sequence_.protocol == Protocol::kTree) {
     for (Lock& lock : plan.locks) lock.mode = Mode::kExclusive;
   }
   plan.order = std::move(order);

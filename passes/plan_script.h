@@ -18,6 +18,21 @@ namespace lp {
 // Up to this many steps, --reorder best is exact however large the program is.
 inline constexpr std::size_t kAlwaysExactSteps = 20;
 
+// The nodes that a transaction locks under a tree protocol, with parents before their children.
+struct Branch {
+  ClassId node;
+  ClassId parent;  // not among them for the first
+};
+using Subtree = std::vector<Branch>;
+
+Subtree InducedSubtree(const Program& program, const Transaction& transaction, TreeIndex& tree);
+
+// False, with an error that suggests a tree, if there are transactions and no tree.
+bool RequireTree(const Program& program, Diagnostics& diagnostics);
+
+// False, with an error, if the plans up to this transaction take too many locks.
+bool FitsLockLimit(std::size_t locks, const Transaction& transaction, Diagnostics& diagnostics);
+
 // Adds an error for whatever keeps the program from being locked by the tree protocol.
 void CheckTreeAccesses(const Program& program, TreeIndex& tree, Diagnostics& diagnostics);
 
@@ -26,9 +41,9 @@ void CheckTreeAccesses(const Program& program, TreeIndex& tree, Diagnostics& dia
 class ScriptPlanner {
  public:
   // `share` is this transaction's part of the work that one long transaction alone would get.
-  // `tree` is needed by the tree protocol only.
+  // With a `tree`, the locks are placed by the tree protocol.
   ScriptPlanner(const Program& program, const Transaction& transaction, const PlanOptions& options,
-                double share, TreeIndex* tree);
+                double share, const Subtree* tree);
 
   OrderClient Client();
   // Whether the client's costs and floor are true optima, rather than estimates.

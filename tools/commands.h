@@ -18,6 +18,12 @@ ExitStatus RunReport(const InputOptions& input, const PlanOptions& plan,
 
 ExitStatus RunCheck(const InputOptions& input, const PlanOptions& plan);
 
+ExitStatus RunCompare(const InputOptions& input, const PlanOptions& plan,
+                      const ReportOptions& options);
+
+ExitStatus RunVerify(const InputOptions& input, const PlanOptions& plan,
+                     const VerifyOptions& options);
+
 // The two halves of lockplace_target(), which talk through `directory`: rewrite the program, and
 // run one compiler command on the result. RunBuildCompile returns the compiler's status.
 ExitStatus RunBuildPlan(const InputOptions& input, const PlanOptions& plan, const EmitOptions& emit,

@@ -14,7 +14,7 @@
 
 namespace lp {
 
-enum class ExitStatus : std::uint8_t { kSuccess = 0, kErrors = 1, kWrongCall = 2 };
+enum class ExitStatus : std::uint8_t { kSuccess = 0, kErrors = 1, kWrongCall = 2, kNotProven = 3 };
 
 // Sorted, each once, and in colour on a terminal.
 void PrintDiagnostics(const Diagnostics& diagnostics, const Sources& sources,

@@ -16,7 +16,9 @@
 #include <vector>
 
 #include "generated/version.h"
+#include "ir/lock_graph.h"
 #include "tools/commands.h"
+#include "verify/flow_runs.h"
 
 namespace lp {
 namespace {
@@ -93,11 +95,11 @@ void AddInputOptions(CLI::App& command, InputOptions& input) {
 }
 
 void AddPlanOptions(CLI::App& command, PlanOptions& plan) {
-  AddChoice(command, "--protocol", plan.protocol,
-            {{"2pl", Protocol::kTwoPhase},
-             {"strict-2pl", Protocol::kStrictTwoPhase},
-             {"tree", Protocol::kTree}},
-            "The locking protocol");
+  std::vector<std::pair<std::string, Protocol>> protocols = {
+      {"2pl", Protocol::kTwoPhase}, {"strict-2pl", Protocol::kStrictTwoPhase}};
+  for (const GraphProtocol& each : kGraphProtocols)
+    protocols.emplace_back(each.name, each.protocol);
+  AddChoice(command, "--protocol", plan.protocol, protocols, "The locking protocol");
   AddChoice(command, "--reorder", plan.reorder,
             {{"best", Reorder::kBest}, {"croker", Reorder::kCroker}, {"none", Reorder::kNone}},
             "How steps are moved");
@@ -136,11 +138,46 @@ CLI::App* AddReport(CLI::App& app, InputOptions& input, PlanOptions& plan, Repor
           "Fail if a cost is higher than in this JSON report");
   AddInputOptions(command, input);
   AddPlanOptions(command, plan);
+  command.add_flag("--compare", options.compare, "Show the cost under every protocol that applies")
+      ->excludes("--baseline", "--protocol");
   return &command;
 }
 
 CLI::App* AddCheck(CLI::App& app, InputOptions& input, PlanOptions& plan) {
   CLI::App& command = *app.add_subcommand("check", "Find faults and waste in hand-placed locks");
+  AddInputOptions(command, input);
+  AddPlanOptions(command, plan);
+  return &command;
+}
+
+CLI::App* AddVerify(CLI::App& app, InputOptions& input, PlanOptions& plan, VerifyOptions& options) {
+  CLI::App& command = *app.add_subcommand("verify", "Try every interleaving of the transactions");
+  command.footer("Exit status: 0 if proven, 1 for a counterexample, 3 if not proven.");
+  const auto add_bound = [&](const char* name, unsigned& value, unsigned least, unsigned most,
+                             const std::string& help) {
+    command.add_option(name, value, help + " (default: " + std::to_string(value) + ")")
+        ->type_name("N")
+        ->check(CLI::Range(least, most).description(""));
+  };
+  const auto set_copies = [&options](const std::vector<std::string>& words) {
+    for (const llvm::StringRef word : words) {
+      const auto [name, number] = word.split('=');
+      const bool named = word.contains('=');
+      unsigned& copies = named ? options.copies_of[name.str()] : options.copies;
+      if ((named ? number : word).getAsInteger(10, copies) || copies < 1 || copies > kMaxThreads) {
+        throw CLI::ValidationError("--copies", "write N or NAME=N, with N from 1 to 32");
+      }
+    }
+  };
+  command
+      .add_option_function<std::vector<std::string>>(
+          "--copies", set_copies, "Scripts: run N copies of every transaction, or of one")
+      ->type_name("[NAME=]N")
+      ->allow_extra_args(false);
+  add_bound("--threads", options.threads, 2, 8, "C++: transactions that run at once");
+  add_bound("--objects", options.objects, 1, kMaxObjects, "C++: mutexes of each lock class");
+  add_bound("--loop-bound", options.loop_bound, 1, 100, "C++: rounds of each loop");
+  add_bound("--budget", options.budget, 1, 1'000'000'000, "Give up after N states");
   AddInputOptions(command, input);
   AddPlanOptions(command, plan);
   return &command;
@@ -164,6 +201,7 @@ ExitStatus Main(std::vector<std::string> words) {
   PlanOptions plan;
   RewriteOptions rewrite_options;
   ReportOptions report_options;
+  VerifyOptions verify_options;
   CLI::App app(
       "Places the cheapest locks that keep transactions serializable and free of deadlock.",
       "lockplace");
@@ -172,6 +210,7 @@ ExitStatus Main(std::vector<std::string> words) {
   const CLI::App* rewrite = AddRewrite(app, input, plan, rewrite_options);
   const CLI::App* report = AddReport(app, input, plan, report_options);
   const CLI::App* check = AddCheck(app, input, plan);
+  const CLI::App* verify = AddVerify(app, input, plan, verify_options);
   AddBuildPlan(app, input, plan, rewrite_options);
   app.footer(kExamples);
 
@@ -186,18 +225,20 @@ ExitStatus Main(std::vector<std::string> words) {
     return ExitStatus::kSuccess;
   } catch (const CLI::ParseError& error) {
     if (app.get_subcommands().empty() && !words.empty()) {
-      return WrongCall("'" + words[0] + "' is not a command; the commands are rewrite and report");
+      return WrongCall("'" + words[0] + "' is not a command; 'lockplace --help' lists them");
     }
     if (const std::vector<std::string> extras = app.remaining(/*recurse=*/true); !extras.empty()) {
       return WrongCall("unknown option '" + extras[0] + "'; flags for the compiler go after '--'");
     }
     return WrongCall(error.what());
   }
-  if (app.get_subcommands().empty()) return WrongCall("name a command: rewrite or report");
+  if (app.get_subcommands().empty()) return WrongCall("name a command, such as rewrite or report");
   if (input.files.empty() && input.database.empty())
     return WrongCall("name a FILE, or a build with -p");
 
   if (rewrite->parsed()) return RunRewrite(input, plan, rewrite_options);
+  if (report_options.compare) return RunCompare(input, plan, report_options);
+  if (verify->parsed()) return RunVerify(input, plan, verify_options);
   if (report->parsed()) return RunReport(input, plan, report_options);
   if (check->parsed()) return RunCheck(input, plan);
   rewrite_options.emit.line_directives = true;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <string>
 #include <vector>
 
@@ -39,6 +40,20 @@ struct ReportOptions {
   Format format = Format::kText;
   std::string output;
   std::string baseline;
+  bool compare = false;
+};
+
+struct VerifyOptions {
+  unsigned budget = 2'000'000;  // states, for each program
+
+  // Scripts.
+  unsigned copies = 1;
+  std::map<std::string, unsigned> copies_of;
+
+  // C++.
+  unsigned threads = 2;
+  unsigned objects = 2;
+  unsigned loop_bound = 2;
 };
 
 }  // namespace lp

@@ -12,11 +12,13 @@
 #include "emit/script.h"
 #include "frontend/profile/profile.h"
 #include "frontend/script/parser.h"
+#include "ir/lock_graph.h"
 #include "passes/plan_program.h"
 #include "tools/compile_commands.h"
 #include "tools/summarize.h"
 #include "verify/flow_checker.h"
 #include "verify/plan_checker.h"
+#include "verify/protocol_rules.h"
 
 namespace lp {
 namespace {
@@ -113,6 +115,21 @@ void LoadProfiles(const std::vector<std::string>& paths, Workspace& workspace) {
   }
 }
 
+void CheckGraphRules(const LoadedProgram& loaded, Diagnostics& diagnostics) {
+  const PlanOptions& options = loaded.plan.options;
+  if (AsGraphProtocol(options.protocol) == nullptr || options.protocol == Protocol::kTree) return;
+  const ProtocolRules rules(loaded.program, options.protocol);
+  for (const TransactionId id : loaded.plan.transactions.ids()) {
+    const Transaction& transaction = loaded.program.transactions[id];
+    const std::vector<Violation> faults =
+        rules.Check(PlannedSteps(transaction, loaded.plan.transactions[id].plan),
+                    options.deadlock == Deadlock::kPrevent);
+    if (faults.empty()) continue;
+    diagnostics.push_back(
+        Diagnose(Code::kPlanRejected, transaction.marker, {transaction.name, faults[0].seen}));
+  }
+}
+
 }  // namespace
 
 Workspace Load(const InputOptions& options, Progress& progress) {
@@ -146,6 +163,7 @@ Workspace Load(const InputOptions& options, Progress& progress) {
 }
 
 void CheckPlans(const LoadedProgram& loaded, Diagnostics& diagnostics) {
+  CheckGraphRules(loaded, diagnostics);
   const Ranks ranks = RanksOf(loaded.program, loaded.plan);
   const std::set<ClassId> gated = GatedClasses(loaded.plan);
   for (const TransactionId id : loaded.plan.transactions.ids()) {
@@ -162,6 +180,7 @@ void CheckPlans(const LoadedProgram& loaded, Diagnostics& diagnostics) {
 void PlanAll(Workspace& workspace, const PlanOptions& options, Progress& progress) {
   for (LoadedProgram& loaded : workspace.programs) {
     progress.Set("planning " + Count(loaded.program.transactions.size(), "transaction"));
+    AddEdgeClasses(loaded.program, options.protocol);
     loaded.plan = PlanProgram(loaded.program, options, workspace.diagnostics);
     CheckPlans(loaded, workspace.diagnostics);
   }

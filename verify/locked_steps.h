@@ -12,7 +12,12 @@
 namespace lp {
 
 struct LockedStep {
-  enum class Kind : std::uint8_t { kLock, kUnlock, kAccess };
+  enum class Kind : std::uint8_t {
+    kLock,
+    kUnlock,
+    kAccess,
+    kTry,  // C++: a lock that restarts the transaction rather than wait
+  };
 
   Kind kind = Kind::kAccess;
   ClassId object;

@@ -8,6 +8,8 @@
 #include <cstdint>
 #include <vector>
 
+#include "ir/lock_graph.h"
+
 namespace lp {
 namespace {
 
@@ -126,6 +128,7 @@ class Simulation {
       const bool under_parent = parent.valid() && Held(parent);
       return first || under_parent ? nullptr : "is taken while its parent is not held";
     }
+    if (AsGraphProtocol(plan_.protocol) != nullptr) return nullptr;
     if (shrinking_) return "is taken after a release";
     if (ranks_.empty()) return nullptr;
     const std::uint32_t rank = ranks_[lock.lock_class];

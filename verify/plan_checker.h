@@ -16,6 +16,7 @@ Ranks RanksOf(const Program& program, const ProgramPlan& program_plan);
 // The first fault found, or nothing if the steps keep their dependencies, every access is covered
 // in a sufficient mode, the locks follow the plan's protocol and `ranks`, and the holds and the
 // cost agree with the actions. Linear in the plan, whatever the size of the program.
+// Where locks may be taken under a graph protocol other than Tree[X] is left to ProtocolRules.
 std::optional<std::string> CheckPlan(const Program& program, const Transaction& transaction,
                                      const Plan& plan, const Ranks& ranks);
 

@@ -190,7 +190,9 @@ function conflictsOf(t) {
 }
 
 function badges(t) {
-  const safety = t.protocol === "tree" ? ["", "deadlock-free by the tree"]
+  const unordered = t.protocol.endsWith("-xs") && programs[t.program].deadlock === "allow";
+  const safety = t.protocol.includes("tree") && !unordered ? ["", "deadlock-free by the tree"]
+      : t.protocol.endsWith("guard") ? ["", "deadlock-free by the guards"]
       : t.rung === "gate" ? ["warn", "deadlock-free by a gate"]
       : t.rung === "restart" ? ["", "deadlock-free by try and restart"]
       : programs[t.program].deadlock === "allow" ? ["warn", "deadlock not prevented"]

@@ -1,0 +1,235 @@
+// lockplace verify
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <map>
+#include <set>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "emit/table.h"
+#include "tools/commands.h"
+#include "tools/pipeline.h"
+#include "verify/flow_runs.h"
+#include "verify/interleavings.h"
+
+namespace lp {
+namespace {
+
+constexpr std::size_t kMaxRows = 1000;
+constexpr std::size_t kMaxCellBytes = 100;
+
+// A thread as the table shows it.
+struct Column {
+  std::string name;
+  std::vector<std::string> steps;
+};
+
+struct Outcome {
+  std::string text;
+  bool refuted = false;
+  bool unproven = false;
+};
+
+std::string Explain(const Counterexample& example, const Counterexample::Link& link,
+                    const std::vector<Column>& columns) {
+  const Column& from = columns[link.from.thread];
+  const Column& to = columns[link.to.thread];
+  const std::string& first = from.steps[link.from.step];
+  const std::string& second = to.steps[link.to.step];
+  if (example.kind == Counterexample::Kind::kCycle) {
+    return fmt::format("{} must precede {}: its {} ran before {}", from.name, to.name, first,
+                       second);
+  }
+  if (example.kind == Counterexample::Kind::kRace) {
+    return fmt::format("{} can {} while {} can {}", from.name, first, to.name, second);
+  }
+  const bool ended = std::ranges::any_of(example.schedule, [&](ThreadStep step) {
+    return step.thread == link.to.thread && step.step + 1 == to.steps.size();
+  });
+  return fmt::format("{} waits at {} for {}, which {} {}", from.name, first, to.name,
+                     ended ? "ended without releasing" : "holds", second);
+}
+
+std::string Describe(const Counterexample& example, const std::vector<Column>& columns) {
+  std::map<std::size_t, std::size_t> places;
+  for (const ThreadStep step : example.schedule) places[step.thread];
+  for (const Counterexample::Link& link : example.links) {
+    places[link.from.thread];
+    places[link.to.thread];
+  }
+  Table table = {{"step"}};
+  for (auto& [thread, place] : places) {
+    place = table[0].size();
+    table[0].push_back(columns[thread].name);
+  }
+  const auto put = [&](ThreadStep step) {
+    table.back().resize(table[0].size());
+    table.back()[places[step.thread]] = columns[step.thread].steps[step.step];
+  };
+  const std::size_t length = example.schedule.size();
+  if (length > kMaxRows) table.push_back({"..."});
+  for (std::size_t i = length - std::min(length, kMaxRows); i < length; ++i) {
+    table.push_back({fmt::format("{:4}", i + 1)});
+    put(example.schedule[i]);
+  }
+  const bool cycle = example.kind == Counterexample::Kind::kCycle;
+  const bool race = example.kind == Counterexample::Kind::kRace;
+  if (!cycle) table.push_back({race ? "next" : "wait"});
+  std::string reasons;
+  for (const Counterexample::Link& link : example.links) {
+    if (!cycle) put(link.from);
+    if (race) put(link.to);
+    reasons += "  " + Explain(example, link, columns) + "\n";
+  }
+  return fmt::format("{} after {}{}\n\n{}\n{}",
+                     cycle  ? "not serializable"
+                     : race ? "data race"
+                            : "deadlock",
+                     Count(length, "step"),
+                     example.shortest ? ", the fewest possible" : "; fewer may be possible",
+                     FormatTable(table), reasons);
+}
+
+Outcome Conclude(const Verdict& verdict, const std::vector<Column>& columns,
+                 const std::string& scope, std::uint64_t budget) {
+  if (verdict.counterexample) return {Describe(*verdict.counterexample, columns), true};
+  if (verdict.complete) {
+    return {fmt::format("proven conflict-serializable and free of deadlock: {}, {}\n", scope,
+                        Count(verdict.states, "state"))};
+  }
+  const bool crowded = verdict.states < budget && !columns.empty();
+  return {fmt::format("not proven: {}; {}\n", scope,
+                      crowded ? fmt::format("more than {} share objects, and no pair showed a "
+                                            "fault; verify fewer at once",
+                                            kMaxThreads)
+                              : fmt::format("no fault within a budget of {}; raise --budget",
+                                            Count(budget, "state"))),
+          false, true};
+}
+
+void ReportStrayUnlocks(const Program& program, const LockedSteps& steps,
+                        Diagnostics& diagnostics) {
+  std::set<ClassId> held;
+  for (const LockedStep& step : steps) {
+    if (step.kind == LockedStep::Kind::kLock) held.insert(step.object);
+    if (step.kind != LockedStep::Kind::kUnlock || held.erase(step.object) != 0) continue;
+    diagnostics.push_back(
+        Diagnose(Code::kStrayUnlock, step.range, {program.classes[step.object].name}));
+  }
+}
+
+// Takes the transactions that are locked out of a script, so that only the others are planned.
+std::vector<Transaction> TakeLocked(Program& program) {
+  std::vector<Transaction> locked;
+  for (Transaction& each : std::exchange(program.transactions, {})) {
+    if (each.written_locks.empty()) {
+      program.transactions.Add(std::move(each));
+    } else {
+      locked.push_back(std::move(each));
+    }
+  }
+  return locked;
+}
+
+Outcome VerifyScript(const LoadedProgram& loaded, const std::vector<Transaction>& locked,
+                     const VerifyOptions& options) {
+  const Program& program = loaded.program;
+  std::map<SourceRange, std::pair<std::string, LockedSteps>> transactions;
+  for (const Transaction& each : locked)
+    transactions[each.marker] = {each.name, WrittenSteps(each)};
+  for (const TransactionId id : program.transactions.ids()) {
+    const Transaction& each = program.transactions[id];
+    transactions[each.marker] = {each.name, PlannedSteps(each, loaded.plan.transactions[id].plan)};
+  }
+  Workload workload;
+  for (const LockClass& each : program.classes) workload.containers.Add(each.container);
+  std::vector<Column> columns;
+  for (const auto& [marker, transaction] : transactions) {
+    const auto& [name, steps] = transaction;
+    const auto own = options.copies_of.find(name);
+    const unsigned copies = own == options.copies_of.end() ? options.copies : own->second;
+    Column column;
+    for (const LockedStep& step : steps) column.steps.push_back(Spell(program, step));
+    for (unsigned copy = 1; copy <= copies; ++copy) {
+      column.name = copies == 1 ? name : fmt::format("{}#{}", name, copy);
+      columns.push_back(column);
+      workload.threads.push_back(&steps);
+    }
+  }
+  return Conclude(Explore(workload, options.budget), columns, Count(columns.size(), "transaction"),
+                  options.budget);
+}
+
+Outcome VerifyCxx(const LoadedProgram& loaded, const Sources& sources,
+                  const VerifyOptions& options) {
+  const Program& program = loaded.program;
+  const FlowBounds bounds = {options.threads, options.objects, options.loop_bound};
+  const FlowVerdict result = ExploreFlows(program, loaded.plan, bounds, options.budget);
+  if (result.faulty.valid()) {
+    return {Printable(fmt::format("fault in {}: {}", program.transactions[result.faulty].name,
+                                  result.fault)) +
+                "\n",
+            true};
+  }
+  std::vector<Column> columns;
+  for (const FlowRun& run : result.threads) {
+    Column& column = columns.emplace_back();
+    column.name = fmt::format("{}: {}", columns.size(),
+                              OneLine(program.transactions[run.transaction].name, kMaxCellBytes));
+    for (std::size_t i = 0; i < run.steps.size(); ++i) {
+      column.steps.push_back(OneLine(run.texts[i], kMaxCellBytes));
+      const SourceRange range = run.steps[i].range;
+      if (!range.file.valid()) continue;
+      column.steps.back() +=
+          fmt::format(" (line {})", sources[range.file].Locate(range.begin).line);
+    }
+  }
+  const std::string scope =
+      fmt::format("{} of {} (--threads {} --objects {} --loop-bound {})", Count(result.runs, "run"),
+                  Count(program.transactions.size(), "transaction"), bounds.threads, bounds.objects,
+                  bounds.loops);
+  return Conclude(result.verdict, columns, scope, options.budget);
+}
+
+}  // namespace
+
+ExitStatus RunVerify(const InputOptions& input, const PlanOptions& plan,
+                     const VerifyOptions& options) {
+  Workspace workspace;
+  Outcome total;
+  {
+    Progress progress(input.progress);
+    workspace = Load(input, progress);
+    std::map<std::string, unsigned> unknown = options.copies_of;
+    std::vector<std::vector<Transaction>> locked;
+    for (LoadedProgram& loaded : workspace.programs) {
+      Program& program = loaded.program;
+      for (const Transaction& each : program.transactions) {
+        if (program.language == Language::kScript) unknown.erase(each.name);
+      }
+      for (const Transaction& each : locked.emplace_back(TakeLocked(program))) {
+        ReportStrayUnlocks(program, WrittenSteps(each), workspace.diagnostics);
+      }
+    }
+    if (workspace.ok() && !unknown.empty()) {
+      return WrongCall("--copies: no script has a transaction '" + unknown.begin()->first + "'");
+    }
+    if (workspace.ok()) PlanAll(workspace, plan, progress);
+    for (std::size_t i = 0; i < locked.size() && workspace.ok(); ++i) {
+      const LoadedProgram& loaded = workspace.programs[i];
+      progress.Set("verifying " + loaded.name);
+      const Outcome outcome = loaded.program.language == Language::kScript
+                                  ? VerifyScript(loaded, locked[i], options)
+                                  : VerifyCxx(loaded, workspace.sources, options);
+      total = {total.text + Printable(loaded.name) + ": " + outcome.text,
+               total.refuted || outcome.refuted, total.unproven || outcome.unproven};
+    }
+  }
+  const ExitStatus status = Finish(workspace, {{"-", total.text}});
+  if (status != ExitStatus::kSuccess || total.refuted) return ExitStatus::kErrors;
+  return total.unproven ? ExitStatus::kNotProven : status;
+}
+
+}  // namespace lp
