@@ -26,10 +26,11 @@ runtime_program(runtime_tests OPTIONS -O2
   SOURCES allocation_test.cpp guard_test.cpp kinds_test.cpp model_test.cpp threads_test.cpp)
 runtime_program(runtime_tests_tsan TSAN OPTIONS -O0 SOURCES threads_test.cpp)
 runtime_program(runtime_tests_portable OPTIONS -O0 -DLP_DETAIL_NO_FUTEX SOURCES threads_test.cpp)
+runtime_program(dynamic_tree_tests TSAN OPTIONS -O0 SOURCES dynamic_tree_test.cpp)
 runtime_program(manager_tests OPTIONS -O0 SOURCES manager_test.cpp)
 runtime_program(manager_tests_tsan TSAN OPTIONS -O0 SOURCES granule_test.cpp manager_threads_test.cpp)
 foreach(name runtime_tests runtime_tests_tsan runtime_tests_portable manager_tests
-    manager_tests_tsan)
+    manager_tests_tsan dynamic_tree_tests)
   target_link_libraries(${name} PRIVATE runtime_test_main)
   runtime_test(${name} ${name})
 endforeach()
