@@ -26,9 +26,9 @@ class Tally:
 
 
 def blame(failure: Failure, folder: Path) -> dict[int, str]:
-    """A compiler's errors and warnings, by the world in which they lie."""
+    """A compiler's errors, by the world in which they lie."""
     found: dict[int, str] = {}
-    pattern = r".*/(original|rewritten)\.cpp:(\d+):\d+: (?:error|warning).*\n(?: .*\n)*"
+    pattern = r".*/(original|rewritten)\.cpp:(\d+):\d+: error.*\n(?: .*\n)*"
     for match in re.finditer(pattern, failure.details):
         before = (folder / f"{match[1]}.cpp").read_text().splitlines()[:int(match[2])]
         for seed in map(int, re.findall(r"namespace VERSION::world(\d+)", "\n".join(before))[-1:]):
