@@ -103,6 +103,10 @@ std::vector<ReportLock> LocksOf(const Program& program, const Transaction& trans
       if (!use.data.empty()) lock.data.push_back(OneLine(use.data, kMaxStepBytes));
     }
   }
+  for (const Action& action : plan.actions) {
+    if (plan.protocol != Protocol::kGranular || action.kind != Action::Kind::kAcquire) continue;
+    locks[action.lock.index()].reason = OneLine(action.reason, 4096);
+  }
   for (ReportLock& lock : locks) {
     std::sort(lock.data.begin(), lock.data.end());
     lock.data.erase(std::unique(lock.data.begin(), lock.data.end()), lock.data.end());
@@ -199,6 +203,13 @@ std::vector<ReportClass> ClassesOf(const Program& program, const ProgramPlan& pr
       ReportClass& entry = classes[{lock.lock_class, lock.naming == Naming::kGate}];
       if (entry.name.empty())
         entry = {ClassName(program, lock), program.classes[lock.lock_class].weight};
+      if (lock.mode != Mode::kShared && lock.mode != Mode::kExclusive) {
+        if (action.kind == Action::Kind::kRelease) continue;
+        const bool reads = lock.mode == Mode::kIntentionShared;
+        (reads ? entry.intention_shared : entry.intention_exclusive).push_back(id.index());
+        if (lock.mode == Mode::kSharedIntentionExclusive) entry.shared.push_back(id.index());
+        continue;
+      }
       const auto has = [&](const auto& list) { return !list.empty() && list.back() == id.index(); };
       if (has(entry.exclusive)) continue;
       if (has(entry.shared)) entry.shared.pop_back();
@@ -240,6 +251,8 @@ std::string_view ProtocolName(Protocol protocol) {
       return "2pl";
     case Protocol::kStrictTwoPhase:
       return "strict-2pl";
+    case Protocol::kGranular:
+      return "granular";
     default:
       return AsGraphProtocol(protocol)->name;
   }

@@ -50,6 +50,7 @@ struct ReportLock {
   std::vector<std::uint32_t> uses;    // the steps that need it
   std::vector<Span> held;             // as planned
   std::vector<Span> held_lock_first;  // in source order
+  std::string reason;                 // of a granule: why it has its mode
 };
 
 struct ReportDependency {
@@ -99,13 +100,15 @@ struct TransactionReport {
   std::string rewritten;
 };
 
-// A lock class, and the transactions of its program that take it. Two of them conflict unless
-// both take it shared.
+// A lock class, and the transactions of its program that take it. One in `exclusive` conflicts
+// with all, and one in `shared` with those in `intention_exclusive`. SIX is in both of those.
 struct ReportClass {
   std::string name;
   Cost weight = 1;
   std::vector<std::size_t> exclusive;
   std::vector<std::size_t> shared;
+  std::vector<std::size_t> intention_exclusive;
+  std::vector<std::size_t> intention_shared;
 };
 
 struct ProgramReport {

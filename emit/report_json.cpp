@@ -76,6 +76,7 @@ class Writer {
     json_.attribute("writes", lock.writes);
     Strings("data", lock.data);
     Spans("held", lock.held);
+    if (!lock.reason.empty()) Text("reason", lock.reason);
     if (!for_page_) return;
     Spans("held_lock_first", lock.held_lock_first);
     Array("uses", lock.uses, [&](std::uint32_t step) { json_.value(step); });
@@ -157,12 +158,17 @@ class Writer {
     if (for_page_) json_.attribute("lock_order_count", program.lock_order.size());
     json_.attributeArray("classes", [&] {
       for (const ReportClass& each : program.classes) {
-        if (for_page_ && each.exclusive.size() + each.shared.size() < 2) continue;
+        const std::size_t intentions =
+            each.intention_exclusive.size() + each.intention_shared.size();
+        if (for_page_ && each.exclusive.size() + each.shared.size() + intentions < 2) continue;
         json_.object([&] {
           Text("name", each.name);
           WriteCost(json_, "weight", each.weight);
           indices("exclusive", each.exclusive);
           indices("shared", each.shared);
+          if (intentions == 0) return;
+          indices("intention_exclusive", each.intention_exclusive);
+          indices("intention_shared", each.intention_shared);
         });
       }
     });

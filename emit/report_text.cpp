@@ -70,10 +70,16 @@ std::string_view Safety(const TransactionReport& transaction, Deadlock deadlock)
   return deadlock == Deadlock::kAllow ? "not prevented" : "prevented by the lock order";
 }
 
+std::string_view Letters(Mode mode) {
+  constexpr const char* kLetters[] = {"S", "X", "IS", "IX", "SIX"};
+  return kLetters[static_cast<std::size_t>(mode)];
+}
+
 std::string_view Cell(const ReportLock& lock, std::uint32_t step) {
   const bool held = std::any_of(lock.held.begin(), lock.held.end(),
                                 [&](Span span) { return span.begin <= step && step < span.end; });
   if (!held) return ".";
+  if (!lock.reason.empty()) return Letters(lock.mode);
   if (!std::binary_search(lock.uses.begin(), lock.uses.end(), step)) return "|";
   return lock.mode == Mode::kShared ? "S" : "X";
 }
@@ -166,6 +172,15 @@ void WriteTransaction(const ProgramReport& program, const TransactionReport& tra
   } else {
     Field(out, "locked steps", JoinSome(transaction.locked_steps, kMaxLockedSteps));
   }
+  std::vector<const ReportLock*> granules;  // the coarse ones, then those that steps name
+  for (const ReportLock& lock : transaction.locks) {
+    if (!lock.reason.empty()) granules.push_back(&lock);
+  }
+  std::stable_partition(granules.begin(), granules.end(),
+                        [](auto* lock) { return lock->uses.empty(); });
+  List(out, "granules", granules, [](const ReportLock* lock) {
+    return fmt::format("{} on {}: {}", Letters(lock->mode), lock->name, lock->reason);
+  });
   if (!transaction.moves.empty()) {
     Field(out, "source order", "costs " + FormatCost(transaction.unmoved_cost));
   }
@@ -204,7 +219,11 @@ void WriteSummary(const ProgramReport& program, llvm::raw_ostream& out) {
 
   std::vector<const ReportClass*> contended;
   for (const ReportClass& each : program.classes) {
-    if (!each.exclusive.empty() && each.exclusive.size() + each.shared.size() > 1) {
+    const std::vector<std::size_t>& writers = each.intention_exclusive;
+    const std::size_t others = each.shared.size() + writers.size() + each.intention_shared.size();
+    if ((!each.exclusive.empty() && each.exclusive.size() + others > 1) ||
+        (!each.shared.empty() && !writers.empty() &&
+         (writers.size() > 1 || writers != each.shared))) {
       contended.push_back(&each);
     }
   }
@@ -216,8 +235,15 @@ void WriteSummary(const ProgramReport& program, llvm::raw_ostream& out) {
   };
   if (contended.empty()) Field(out, "conflicts", "none between different transactions");
   List(out, "conflicts", contended, [&](const ReportClass* each) {
-    return fmt::format("{}: exclusive in {}{}", each->name, names(each->exclusive),
-                       each->shared.empty() ? "" : "; shared in " + names(each->shared));
+    std::string text;
+    for (const auto& [mode, users] : {std::pair{Mode::kExclusive, &each->exclusive},
+                                      {Mode::kShared, &each->shared},
+                                      {Mode::kIntentionExclusive, &each->intention_exclusive},
+                                      {Mode::kIntentionShared, &each->intention_shared}}) {
+      if (!users->empty())
+        text += fmt::format("{} {} in {}", text.empty() ? ":" : ";", ModeName(mode), names(*users));
+    }
+    return each->name + text;
   });
 }
 
@@ -225,11 +251,19 @@ void WriteSummary(const ProgramReport& program, llvm::raw_ostream& out) {
 
 void WriteText(const Report& report, llvm::raw_ostream& out) {
   bool charted = false;
+  bool granular = false;
   for (const ProgramReport& program : report) {
     if (&program != report.data()) out << "\n";
     for (const TransactionReport& each : program.transactions) WriteTransaction(program, each, out);
     WriteSummary(program, out);
     charted = charted || !program.transactions.empty();
+    for (const TransactionReport& each : program.transactions) {
+      granular = granular || each.protocol == Protocol::kGranular;
+    }
+  }
+  if (granular) {
+    out << "\nIS, IX, S, SIX, X: held in that mode   .: free\n";
+    return;
   }
   if (charted) out << "\nX: used, exclusive   S: used, shared   |: held but not used   .: free\n";
 }

@@ -23,6 +23,7 @@ enum class Protocol : std::uint8_t {
   kEdgeTreeMixed,
   kEdgeTreeSeparate,
   kEdgeGuard,
+  kGranular,
 };
 enum class Reorder : std::uint8_t { kBest, kCroker, kNone };
 enum class Deadlock : std::uint8_t { kPrevent, kAllow };
@@ -31,6 +32,7 @@ struct PlanOptions {
   Protocol protocol = Protocol::kTwoPhase;
   Reorder reorder = Reorder::kBest;
   Deadlock deadlock = Deadlock::kPrevent;
+  std::uint32_t escalate = 1000;  // a granule stands in for more locks within it than this
 };
 
 // Each class's place in the lock order, lowest first. Empty when no order is imposed.
@@ -53,7 +55,7 @@ struct Action {
   // It stands before Plan::order[position], or last if that is the number of steps.
   std::uint32_t position = 0;
   NodeId gap;          // C++: the exact place; for a kInline lock, its step's node
-  std::string reason;  // C++: "last use of from.balance"
+  std::string reason;  // C++: "last use of from.balance"; for a granule, why it has its mode
 };
 
 // `lock` is held, on some path, over Plan::order[begin] to Plan::order[end - 1].

@@ -36,8 +36,10 @@ struct LockClass {
   bool in_tree = false;  // a node of the data access tree
   ClassId parent;        // there; invalid for a root
 
-  bool is_granule = false;  // a node of a script's `granules` hierarchy
-  ClassId container;        // there; invalid for a root
+  bool is_granule = false;          // a node of a script's `granules`, which form a DAG
+  std::uint32_t depth = 0;          // there: the longest path from a root
+  std::vector<ClassId> containers;  // its parents there
+  std::vector<ClassId> contents;    // its children
 
   // A script's edge `a>b`. The dummy edge `>b` into a root has no tail.
   ClassId tail;

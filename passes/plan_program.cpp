@@ -8,6 +8,7 @@
 #include "passes/flow/plan_flows.h"
 #include "passes/induced_subtree.h"
 #include "passes/lock_order.h"
+#include "passes/plan_granular.h"
 #include "passes/plan_graph.h"
 #include "passes/plan_script.h"
 
@@ -30,11 +31,18 @@ IdVector<TransactionId, double> Shares(const Program& program) {
 }
 
 std::vector<ScriptPlanner> MakePlanners(const Program& program, const PlanOptions& options,
-                                        TreeIndex* tree) {
+                                        TreeIndex* tree,
+                                        const std::vector<GranuleChoice>& granules) {
   const IdVector<TransactionId, double> shares = Shares(program);
   std::vector<ScriptPlanner> planners;
   planners.reserve(program.transactions.size());
   for (const TransactionId id : program.transactions.ids()) {
+    if (!granules.empty()) {
+      const GranuleChoice& choice = granules[id.index()];
+      planners.emplace_back(program, choice.transaction, options, shares[id], nullptr,
+                            &choice.needs);
+      continue;
+    }
     const Transaction& each = program.transactions[id];
     const Subtree subtree = tree != nullptr ? InducedSubtree(program, each, *tree) : Subtree();
     planners.emplace_back(program, each, options, shares[id], tree != nullptr ? &subtree : nullptr);
@@ -65,13 +73,17 @@ ProgramPlan PlanProgram(const Program& program, const PlanOptions& options,
     diagnostics.push_back(Diagnose(Code::kNoAccesses, each.marker, {each.name}));
   }
   if (diagnostics.size() != faults) return result;
+  const std::vector<GranuleChoice> granules = ChooseAllGranules(program, options, diagnostics);
+  if (options.protocol == Protocol::kGranular && granules.empty()) return result;
   if (options.protocol == Protocol::kTree) {
+    const std::size_t known = diagnostics.size();
     CheckTreeAccesses(program, tree.emplace(program), diagnostics);
+    if (diagnostics.size() != known) return result;
   } else if (AsGraphProtocol(options.protocol) != nullptr) {
     return PlanOnGraph(program, options, Shares(program), diagnostics);
   }
-  if (diagnostics.size() != faults) return result;
-  std::vector<ScriptPlanner> planners = MakePlanners(program, options, tree ? &*tree : nullptr);
+  std::vector<ScriptPlanner> planners =
+      MakePlanners(program, options, tree ? &*tree : nullptr, granules);
 
   // The tree protocol is free of deadlock by itself.
   LockOrder order;
@@ -79,11 +91,14 @@ ProgramPlan PlanProgram(const Program& program, const PlanOptions& options,
     std::vector<OrderClient> clients;
     clients.reserve(planners.size());
     for (ScriptPlanner& planner : planners) clients.push_back(planner.Client());
-    order = ChooseLockOrder(program.classes.size(), clients, program.constraints);
+    order = ChooseLockOrder(program.classes.size(), clients, ParentsFirst(program, granules));
     result.lock_order = InUse(std::move(order.order), clients);
   }
 
   for (ScriptPlanner& planner : planners) result.transactions.Add(planner.Finish(order.ranks));
+  for (std::size_t i = 0; i < granules.size(); ++i) {
+    FinishGranular(program, granules[i], order.ranks, result.transactions[TransactionId(i)]);
+  }
   result.lock_order_optimal =
       order.optimal && (std::ranges::all_of(planners, &ScriptPlanner::ClientIsExact) ||
                         std::ranges::all_of(planners, &ScriptPlanner::NoRanksAreCheaper));

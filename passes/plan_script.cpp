@@ -147,13 +147,15 @@ void CheckTreeAccesses(const Program& program, TreeIndex& tree, Diagnostics& dia
 }
 
 ScriptPlanner::ScriptPlanner(const Program& program, const Transaction& transaction,
-                             const PlanOptions& options, double share, const Subtree* tree)
-    : program_(program), transaction_(transaction), options_(options) {
+                             const PlanOptions& options, double share, const Subtree* tree,
+                             const StepNeeds* needs)
+    : program_(program), transaction_(transaction), options_(options), needs_(needs) {
   const std::size_t steps = transaction.steps.size();
   budget_.search_work = std::max<std::uint64_t>(share * budget_.search_work, 20 * steps);
   if (steps > kAlwaysExactSteps) budget_.exact_states *= share / 2;
 
   sequence_.protocol = tree != nullptr ? Protocol::kTree : options.protocol;
+  if (needs != nullptr) sequence_.protocol = Protocol::kTwoPhase;
   IdVector<LockId, LockId> sequence_ids(transaction.locks.size());
   const auto add_lock = [&](ClassId lock_class, LockId plan_id, LockId parent) {
     classes_.Add(lock_class);
@@ -175,7 +177,7 @@ ScriptPlanner::ScriptPlanner(const Program& program, const Transaction& transact
       added[node.index()] = add_lock(node, known.valid() ? known : LockId(next_id++), parent);
     }
   } else {
-    for (const LockId lock : AccessedLocks(transaction)) {
+    for (const LockId lock : needs != nullptr ? needs->locks : AccessedLocks(transaction)) {
       add_lock(transaction.locks[lock].lock_class, lock, {});
     }
   }
@@ -183,6 +185,13 @@ ScriptPlanner::ScriptPlanner(const Program& program, const Transaction& transact
     sequence_.steps.Add({{sequence_ids[LockOf(step)]}, StepTime(step), step.uses.front().writes});
   }
   AddPrecedences(transaction, sequence_);
+  if (needs != nullptr) {
+    for (const StepId step : transaction.steps.ids()) {
+      for (LockId& lock : sequence_.steps[step].locks = needs->of_step[step])
+        lock = sequence_ids[lock];
+    }
+    for (const Precedence& each : needs->overlaps) sequence_.precedences.push_back(each);
+  }
   unranked_ = ReorderSteps(sequence_, options.reorder, budget_);
 }
 
@@ -269,12 +278,15 @@ void ScriptPlanner::Explain(Plan& plan) const {
   if (!move) return;
   const StepId before = move->earlier ? move->other : move->step;
   const StepId after = move->earlier ? move->step : move->other;
+  const bool overlap = needs_ != nullptr && std::ranges::any_of(needs_->overlaps, [&](auto each) {
+                         return each.before == before.index() && each.after == after.index();
+                       });
   std::string text =
       fmt::format("{} cannot run {} {}: {}", Describe(transaction_, move->step),
                   move->earlier ? "before" : "after", Describe(transaction_, move->other),
-                  DependencyReason(transaction_, before, after));
+                  overlap ? kOverlapReason : DependencyReason(transaction_, before, after));
   const Step& write = transaction_.steps[after];
-  if (!write.inputs && LockOf(write) != LockOf(transaction_.steps[before])) {
+  if (!overlap && !write.inputs && LockOf(write) != LockOf(transaction_.steps[before])) {
     text +=
         fmt::format("; if it does not, list its inputs as {}(...)", Describe(transaction_, after));
   }

@@ -41,9 +41,9 @@ void CheckTreeAccesses(const Program& program, TreeIndex& tree, Diagnostics& dia
 class ScriptPlanner {
  public:
   // `share` is this transaction's part of the work that one long transaction alone would get.
-  // With a `tree`, the locks are placed by the tree protocol.
+  // With a `tree`, the locks are placed by the tree protocol. `needs` must outlive the planner.
   ScriptPlanner(const Program& program, const Transaction& transaction, const PlanOptions& options,
-                double share, const Subtree* tree);
+                double share, const Subtree* tree, const StepNeeds* needs = nullptr);
 
   OrderClient Client();
   // Whether the client's costs and floor are true optima, rather than estimates.
@@ -61,6 +61,7 @@ class ScriptPlanner {
   const Program& program_;
   const Transaction& transaction_;
   PlanOptions options_;
+  const StepNeeds* needs_;
   ReorderBudget budget_;
   Sequence sequence_;
   IdVector<LockId, ClassId> classes_;  // by the sequence's lock ids

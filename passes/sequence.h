@@ -44,6 +44,15 @@ struct Sequence {
   std::vector<Precedence> precedences;
 };
 
+// For a script whose steps need other locks than their objects'. Lock ids are the transaction's.
+struct StepNeeds {
+  std::vector<LockId> locks;  // all that some step needs
+  IdVector<StepId, std::vector<LockId>> of_step;
+  std::vector<Precedence> overlaps;  // between steps on different objects that share data
+};
+
+inline constexpr const char* kOverlapReason = "their granules overlap";
+
 using Order = std::vector<StepId>;
 
 }  // namespace lp

@@ -78,6 +78,9 @@ Comparison Compare(LoadedProgram& loaded, PlanOptions options, Diagnostics& diag
       comparison.suggested_tree = SuggestTree(program);
     }
     for (const GraphProtocol& each : kGraphProtocols) protocols.push_back(each.protocol);
+    if (std::ranges::any_of(program.classes, &LockClass::is_granule)) {
+      protocols.push_back(Protocol::kGranular);
+    }
   }
   for (const Protocol protocol : protocols) {
     options.protocol = protocol;

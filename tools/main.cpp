@@ -99,6 +99,7 @@ void AddPlanOptions(CLI::App& command, PlanOptions& plan) {
       {"2pl", Protocol::kTwoPhase}, {"strict-2pl", Protocol::kStrictTwoPhase}};
   for (const GraphProtocol& each : kGraphProtocols)
     protocols.emplace_back(each.name, each.protocol);
+  protocols.emplace_back("granular", Protocol::kGranular);
   AddChoice(command, "--protocol", plan.protocol, protocols, "The locking protocol");
   AddChoice(command, "--reorder", plan.reorder,
             {{"best", Reorder::kBest}, {"croker", Reorder::kCroker}, {"none", Reorder::kNone}},
@@ -106,6 +107,11 @@ void AddPlanOptions(CLI::App& command, PlanOptions& plan) {
   AddChoice(command, "--deadlock", plan.deadlock,
             {{"prevent", Deadlock::kPrevent}, {"allow", Deadlock::kAllow}},
             "Whether a lock order is imposed");
+  command
+      .add_option("--escalate", plan.escalate,
+                  "Lock a granule in place of more than N within it (default: 1000)")
+      ->type_name("N")
+      ->check(CLI::Range(1, 1'000'000'000).description(""));
 }
 
 CLI::App* AddRewrite(CLI::App& app, InputOptions& input, PlanOptions& plan,

@@ -144,7 +144,7 @@ Outcome VerifyScript(const LoadedProgram& loaded, const std::vector<Transaction>
     transactions[each.marker] = {each.name, PlannedSteps(each, loaded.plan.transactions[id].plan)};
   }
   Workload workload;
-  for (const LockClass& each : program.classes) workload.containers.Add(each.container);
+  workload.granules = &program;
   std::vector<Column> columns;
   for (const auto& [marker, transaction] : transactions) {
     const auto& [name, steps] = transaction;

@@ -107,10 +107,9 @@ std::vector<Group> LinkedGroups(const Workload& workload) {
   std::unordered_map<ClassId, std::size_t> users;
   for (std::size_t thread = 0; thread < leaders.size(); ++thread) {
     for (const LockedStep& step : *workload.threads[thread]) {
-      for (ClassId object = step.object; object.valid();) {
-        const auto [user, added] = users.try_emplace(object, thread);
-        leaders[leader(thread)] = leader(user->second);
-        object = added && !workload.containers.empty() ? workload.containers[object] : ClassId();
+      for (const ClassId object : ObjectsOf(workload, step)) {
+        if (!object.valid()) continue;
+        leaders[leader(thread)] = leader(users.try_emplace(object, thread).first->second);
       }
     }
   }

@@ -1,7 +1,7 @@
 // The search through every interleaving of some locked transactions.
 //
 // A lock step waits while another thread holds its object in a conflicting mode. Accesses conflict
-// if one writes and their objects are equal, or one granule contains the other. The search assumes
+// if one writes and their objects are equal, or granules that overlap. The search assumes
 // no protocol, and knows nothing of who placed the locks. Deterministic.
 #pragma once
 
@@ -10,6 +10,7 @@
 #include <optional>
 #include <vector>
 
+#include "ir/granules.h"
 #include "ir/id.h"
 #include "verify/locked_steps.h"
 
@@ -19,9 +20,15 @@ inline constexpr std::size_t kMaxThreads = 32;  // that are linked by shared obj
 
 struct Workload {
   std::vector<const LockedSteps*> threads;
-  IdVector<ClassId, ClassId> containers;  // of granules; may be empty
-  bool atomic_accesses = true;            // if not, two that conflict must never be due at once
+  const Program* granules = nullptr;  // if some objects lie within others
+  bool atomic_accesses = true;        // if not, two that conflict must never be due at once
 };
+
+// What a step locks, or all that it accesses.
+inline std::vector<ClassId> ObjectsOf(const Workload& workload, const LockedStep& step) {
+  if (workload.granules == nullptr || step.kind != LockedStep::Kind::kAccess) return {step.object};
+  return AtOrBelow(*workload.granules, step.object);
+}
 
 struct ThreadStep {
   std::size_t thread = 0;

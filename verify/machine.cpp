@@ -41,14 +41,7 @@ Machine::Machine(const Workload& workload, const std::vector<std::size_t>& threa
     };
     for (const LockedStep& step : *thread.steps) {
       thread.claims_before.push_back(thread.claims.size());
-      add(step.object, step, step.mode);
-      if (step.kind == Kind::kAccess && !workload.containers.empty()) {
-        const bool reads = step.mode == Mode::kShared;
-        for (ClassId above = workload.containers[step.object]; above.valid();
-             above = workload.containers[above]) {
-          add(above, step, reads ? Mode::kIntentionShared : Mode::kIntentionExclusive);
-        }
-      }
+      for (const ClassId object : ObjectsOf(workload, step)) add(object, step, step.mode);
       ++index;
     }
     thread.claims_before.push_back(thread.claims.size());

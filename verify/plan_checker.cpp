@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "ir/lock_graph.h"
+#include "verify/granule_rules.h"
 
 namespace lp {
 namespace {
@@ -149,6 +150,7 @@ class Simulation {
   }
 
   const char* Access(const Use& use) const {
+    if (plan_.protocol == Protocol::kGranular) return nullptr;  // left to CheckGranularPlan
     if (!Held(use.lock)) return "is accessed without its lock";
     const Mode mode = spans_[use.lock].mode;
     const bool may_read = mode == Mode::kShared || mode == Mode::kSharedIntentionExclusive;
@@ -203,7 +205,9 @@ std::optional<std::string> CheckPlan(const Program& program, const Transaction& 
                                      const Plan& plan, const Ranks& ranks) {
   if (Fault fault = CheckShape(program, transaction, plan)) return fault;
   if (Fault fault = CheckDependencies(transaction, plan)) return fault;
-  return Simulation(program, plan, ranks).Run(transaction);
+  if (Fault fault = Simulation(program, plan, ranks).Run(transaction)) return fault;
+  if (plan.protocol != Protocol::kGranular) return std::nullopt;
+  return CheckGranularPlan(program, transaction, plan);
 }
 
 }  // namespace lp

@@ -6,6 +6,8 @@
 #include <unordered_map>
 #include <utility>
 
+#include "verify/granule_rules.h"
+
 namespace lp {
 namespace {
 
@@ -32,7 +34,11 @@ class Walk {
       const LockedStep& step = steps[at_];
       if (step.kind == Kind::kLock) Lock(step.object, step.mode);
       if (step.kind == Kind::kUnlock) Unlock(step.object);
-      if (step.kind == Kind::kAccess) Access(step.object, step.mode);
+      if (step.kind == Kind::kAccess && kind_ != nullptr) Access(step.object, step.mode);
+    }
+    if (kind_ == nullptr) {
+      for (Violation& each : CheckGranuleRules(program_, steps))
+        violations_.push_back(std::move(each));
     }
     for (const auto& [object, state] : locks_) {
       at_ = state.step;
@@ -47,7 +53,6 @@ class Walk {
     Mode mode = Mode::kExclusive;
     bool held = false;
     std::size_t step = 0;
-    std::size_t granules_below = 0;  // held
     // Tree[XS]: the paper's top(V), and for such a top, the father above and a released member.
     ClassId top;
     ClassId above;
@@ -66,20 +71,13 @@ class Walk {
     return found != locks_.end() && found->second.held && Includes(found->second.mode, needed);
   }
 
-  ClassId Container(ClassId object) const {
-    return kind_ == nullptr ? program_.classes[object].container : ClassId();
-  }
-
   void Access(ClassId object, Mode mode) {
-    for (ClassId node = object; node.valid(); node = Container(node)) {
-      if (Held(node, mode)) return;
-    }
+    if (Held(object, mode)) return;
     const bool reads = mode == Mode::kShared;
     Report(object,
            fmt::format("is {} {}", reads ? "read" : "written",
                        Held(object) ? "under too weak a lock" : "without its lock"),
-           fmt::format("hold {}.{} over this step", reads && kind_ == nullptr ? "ls" : "l",
-                       Name(object)));
+           fmt::format("hold l.{} over this step", Name(object)));
   }
 
   void Lock(ClassId object, Mode mode) {
@@ -96,8 +94,6 @@ class Walk {
       first ? Enter(object, mode) : Descend(object);
     }
     State& state = locks_[object];
-    const ClassId container = Container(object);
-    if (!state.held && Held(container)) ++locks_[container].granules_below;
     state.mode = state.held ? Converted(state.mode, mode) : mode;
     state.held = true;
     state.step = at_;
@@ -110,13 +106,6 @@ class Walk {
              "take every lock before the first release");
     } else if (Held(object, mode)) {
       Report(object, "is locked while it is held", "drop this step");
-    }
-    const bool reads = Includes(Mode::kShared, mode);
-    const ClassId container = Container(object);
-    if (container.valid() &&
-        !Held(container, reads ? Mode::kIntentionShared : Mode::kIntentionExclusive)) {
-      Report(object, fmt::format("is locked without an intention lock on '{}'", Name(container)),
-             fmt::format("take {}.{} first", reads ? "lis" : "lix", Name(container)));
     }
   }
 
@@ -191,12 +180,6 @@ class Walk {
     State& state = locks_[object];
     if (at_ < last_access_ && protocol_ == Protocol::kStrictTwoPhase) {
       Report(object, "is released before the last access", "release it at the end");
-    } else if (at_ < last_access_ && state.granules_below != 0) {
-      Report(object, "is released while a granule below it is held", "release from the leaves up");
-    }
-    if (Held(Container(object))) {
-      std::size_t& below = locks_[Container(object)].granules_below;
-      below -= std::min<std::size_t>(below, 1);
     }
     state.held = false;
     released_ = locks_[state.top].released = object;

@@ -177,8 +177,9 @@ function conflictsOf(t) {
   if (conflictCache.has(t)) return conflictCache.get(t);
   const others = new Map();
   for (const each of programs[t.program].classes) {
-    const rivals = each.exclusive.includes(t.index) ? each.exclusive.concat(each.shared)
-                 : each.shared.includes(t.index) ? each.exclusive : [];
+    const {exclusive: x, shared: s, intention_exclusive: ix = [], intention_shared: is = []} = each;
+    const rivals = new Set([[x, [x, s, ix, is]], [s, [x, ix]], [ix, [x, s]], [is, [x]]]
+        .flatMap(([own, others]) => own.includes(t.index) ? others.flat() : []));
     for (const index of rivals) {
       if (!others.has(index)) others.set(index, []);
       others.get(index).push(each.name);
@@ -225,7 +226,8 @@ function transactionView(t) {
     t.blocked_move && section("The best move that is blocked", moveTable([t.blocked_move])),
     t.locks.length > 0 && section("Locks and access set",
         table(["Lock", "Class", "Mode", "Access", "Weight", "Cost"], t.locks,
-              (lock) => [el("code", lock.name), el("code", lock.class), lock.mode,
+              (lock) => [el("code", lock.name), el("code", lock.class),
+                         lock.reason ? `${lock.mode}: ${lock.reason}` : lock.mode,
                          [access(lock), " ", el("code", lock.data.join(", "))],
                          number(lock.weight), number(lock.cost)], "lock", t.lock_count)),
     section("Conflicts with", rivals.length ? links(rivals) : el("p.soft", "No other transaction.")),

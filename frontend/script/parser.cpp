@@ -14,14 +14,16 @@
 #include <vector>
 
 #include "frontend/script/decode.h"
+#include "frontend/script/granules.h"
 #include "frontend/script/graphs.h"
 #include "frontend/script/scanner.h"
 
 namespace lp {
 namespace {
 
-constexpr std::array<std::string_view, 8> kKeywords = {
-    "dag", "guard", "transaction", "tree", "granules", "weight", "frequency", "schedule"};
+constexpr std::array<std::string_view, 9> kKeywords = {"intervals",   "dag",       "guard",
+                                                       "transaction", "tree",      "granules",
+                                                       "weight",      "frequency", "schedule"};
 
 constexpr std::array<std::pair<std::string_view, std::optional<Mode>>, 6> kLockSteps = {{
     {"l", Mode::kExclusive},
@@ -39,7 +41,7 @@ constexpr std::array<std::pair<std::string_view, Operation::Kind>, 4> kOperation
     {"a", Operation::Kind::kAbort},
 }};
 
-// `tree`, `granules` and `dag` have one syntax. The first two fill these fields.
+// `tree`, `granules` and `dag` have one syntax. The first fills these fields.
 struct Hierarchy {
   std::string_view name;
   bool LockClass::* member;
@@ -66,6 +68,7 @@ class Parser {
       while (scanner_.TakeAny()) continue;
     }
     ApplySettings();
+    granules_.Finish(program_);
     FinishGraphs(program_, diagnostics_);
     return std::move(program_);
   }
@@ -172,7 +175,9 @@ class Parser {
     } else if (keyword.Is("tree")) {
       ParseHierarchy({"tree", &LockClass::in_tree, &LockClass::parent});
     } else if (keyword.Is("granules")) {
-      ParseHierarchy({"granules", &LockClass::is_granule, &LockClass::container});
+      ParseHierarchy({"granules"});
+    } else if (keyword.Is("intervals")) {
+      granules_.ParseIntervals();
     } else if (keyword.Is("dag")) {
       ParseHierarchy({"dag"});
     } else if (keyword.Is("guard")) {
@@ -186,9 +191,9 @@ class Parser {
     } else if (scanner_.At('.')) {
       Unexpected(keyword, "'transaction NAME:' before the steps, or a comma after the line above");
     } else {
-      Unexpected(
-          keyword,
-          "'transaction', 'tree', 'dag', 'guard', 'granules', 'weight', 'frequency' or 'schedule'");
+      Unexpected(keyword,
+                 "'transaction', 'tree', 'dag', 'guard', 'granules', 'intervals', 'weight', "
+                 "'frequency' or 'schedule'");
     }
   }
 
@@ -196,7 +201,8 @@ class Parser {
   ClassId AddNode(const Hierarchy& hierarchy, const Token& name, ClassId parent) {
     const ClassId node = ClassNamed(name);
     if (hierarchy.member == nullptr) {
-      program_.dag.push_back({parent, node, name.range});
+      const Arc arc = {parent, node, name.range};
+      hierarchy.name == "dag" ? program_.dag.push_back(arc) : granules_.Add(arc);
       return node;
     }
     LockClass& lock_class = program_.classes[node];
@@ -376,7 +382,15 @@ class Parser {
     if (!scanner_.Take('.')) return Expected("'.' and an object, as in 'r.x'");
     const auto at_edge = [&] { return !accesses && scanner_.At('>'); };
     const Token name = at_edge() ? Token() : ExpectName("the name of an object");
-    const ClassId object = at_edge() ? ParseEdge(name) : name ? ClassNamed(name) : ClassId();
+    std::vector<ClassId> range;
+    if (accesses && name && scanner_.At('[')) {
+      range = granules_.ParseRange(name);
+      if (range.empty()) return false;
+    }
+    const ClassId object = !range.empty() ? range[0]
+                           : at_edge()    ? ParseEdge(name)
+                           : name         ? ClassNamed(name)
+                                          : ClassId();
     if (!object.valid()) return false;
     const LockId lock = LockOf(transaction, object, writes);
     if (!accesses) {
@@ -397,7 +411,18 @@ class Parser {
       step.duration = *duration;
     }
     step.range = scanner_.Since(verb);
+    if (range.size() > 1) Repeat(transaction, step, range);
     return true;
+  }
+
+  // A range of keys is one step for each of its intervals. The first has all of the text.
+  void Repeat(Transaction& transaction, Step step, const std::vector<ClassId>& intervals) {
+    step.range.begin = step.range.end;
+    for (std::size_t i = 1; i < intervals.size(); ++i) {
+      steps_ = std::min(steps_ + 1, kMaxScriptSteps);  // the next step reports the limit
+      step.uses[0].lock = LockOf(transaction, intervals[i], step.uses[0].writes);
+      transaction.steps.Add(step);
+    }
   }
 
   // The reads of an object so far in the current transaction. Indexed only when inputs ask.
@@ -470,6 +495,10 @@ class Parser {
 
   Scanner scanner_;
   Diagnostics& diagnostics_;
+  GranuleReader granules_{{scanner_, diagnostics_,
+                           [this](const Token& name) { return ClassNamed(name); },
+                           [this](std::string_view wanted) { return ExpectName(wanted); },
+                           [this] { return Continue(); }}};
   Program program_;
   llvm::StringMap<ClassId, llvm::BumpPtrAllocator> classes_;
   IdVector<ClassId, Object> objects_;

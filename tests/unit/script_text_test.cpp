@@ -70,7 +70,7 @@ TEST_CASE("script: every declaration reaches the ir") {
     return *std::ranges::find(classes, name, &LockClass::name);
   };
   CHECK(classes[named("c").parent].name == "h");
-  CHECK(classes[named("r2").container].name == "file");
+  CHECK(classes[named("r2").containers.at(0)].name == "file");
   CHECK(!named("r2").in_tree);
   CHECK(named("a").weight == 10);
   CHECK(named("b").weight == 0.5);
