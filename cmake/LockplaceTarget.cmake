@@ -247,12 +247,22 @@ function(_lockplace_add_program members)
   endforeach()
   file(GENERATE OUTPUT "${directory}/stamps.txt" CONTENT "${stamp_list}")
 
+  # For Make, CMake adds each depfile to those before it. A header that has been deleted would
+  # make the plan run at every build.
+  set(forget_dependencies "")
+  if(CMAKE_GENERATOR MATCHES "Makefiles")
+    set(forget_dependencies COMMAND "${CMAKE_COMMAND}" -E rm -f
+      "${CMAKE_BINARY_DIR}/CMakeFiles/${name}_lockplace_plan.dir/compiler_depend.internal")
+  endif()
+
   list(JOIN members ", " names)
   add_custom_command(
     OUTPUT "${directory}/plan"
     BYPRODUCTS ${stamps}
     COMMAND Lockplace::lockplace internal-plan -p "${CMAKE_BINARY_DIR}" --directory "${directory}"
-      --cache-dir "${directory}/cache" "$<$<BOOL:${multi_config}>:--configuration=$<CONFIG>>" ${arguments}
+      --cache-dir "${directory}/cache" "$<$<BOOL:${multi_config}>:--configuration=$<CONFIG>>"
+      ${arguments}
+    ${forget_dependencies}
     DEPENDS "$<TARGET_FILE:Lockplace::lockplace>" "${CMAKE_BINARY_DIR}/compile_commands.json"
       "${directory}/stamps.txt"
     DEPFILE "${directory}/plan.d"

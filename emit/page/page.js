@@ -133,7 +133,10 @@ function timeline(t, locks, rows, field) {
   const moved = new Set(t.moves.map((move) => move.step));
   const cell = (lock, i, row) => {
     const span = lock[field].find(([begin, end]) => begin <= row.at && row.at < end);
-    if (!span) return el("td.cell");
+    if (!span) {
+      const between = lock[field][0]?.[0] < row.at && row.at < lock[field].at(-1)[1];
+      return between ? el("td.cell.passed", colour(i)) : el("td.cell");
+    }
     const used = lock.uses.includes(row.position);
     const classes = ["td.cell.held", span[0] === row.at && "first", span[1] === row.at + 1 && "last",
                      used && "used", lock.mode === "shared" && "shared"];
@@ -142,13 +145,14 @@ function timeline(t, locks, rows, field) {
   };
   const cxx = programs[t.program].language === "c++";
   const heads = locks.map((lock, i) => el("th", colour(i), {title: lock.name}, el("span", lock.name)));
-  const dense = sum(locks, (lock) => lock.name.length + 2) > 30;
+  const dense = sum(locks, (lock) => lock.name.length + 2) > 24;
   return el("div.scroll", el(dense ? "table.timeline.dense" : "table.timeline",
-      el("thead", el("tr", heads, el("th.number", cxx ? "line" : "step"), el("th"))),
+      el("thead", el("tr", heads, el("th.number", "step"), el("th"), cxx && el("th", "line"))),
       el("tbody", rows.map((row) => el("tr",
           locks.map((lock, i) => cell(lock, i, row)),
-          el("td.number", `${cxx ? row.line : row.at + 1}`),
-          el(moved.has(row.position) ? "td.text.moved" : "td.text", {title: row.text}, row.text))))));
+          el("td.number", `${row.at + 1}`),
+          el(moved.has(row.position) ? "td.text.moved" : "td.text", {title: row.text}, row.text),
+          cxx && el("td.number", `${row.line}`))))));
 }
 
 function timelines(t) {
@@ -164,6 +168,7 @@ function timelines(t) {
       el("div.pair", side("Before: every lock first", t.lock_first_cost, before, "held_lock_first"),
          side("After", t.cost, after, "held")),
       el("p.soft", "A bar is a lock held; a dot is a use, hollow if shared.",
+         locks.some((lock) => lock.held.length > 1) && " Dashes pass a branch that does not need it.",
          t.moves.length > 0 && " Bold steps moved."),
       more(MAX_ROWS, t.step_count, "step"), more(locks.length, t.lock_count, "lock"));
 }

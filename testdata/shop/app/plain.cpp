@@ -1,0 +1,1 @@
+const char* PlainFile() { return __BASE_FILE__; }

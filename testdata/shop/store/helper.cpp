@@ -1,0 +1,3 @@
+#include <store/store.h>
+
+void Note() {}
