@@ -319,7 +319,9 @@ TEST_CASE("range scans see no phantom beside inserts, removals and moves") {
         }
         unsigned next = value;
         LockResult result = t.Insert(record, {kFile, index.Of(value)});
-        if (result == LockResult::kNodeExists && (result = t.Lock(record, kX)) == kOk) {
+        const bool exists = result == LockResult::kNodeExists;
+        if (exists) result = t.Lock(record, kX);
+        if (exists && result == kOk) {
           if (random(3) == 0) next = 0;
           result =
               next == 0 ? t.Remove(record) : t.Move(record, index.Of(values[row]), index.Of(value));
