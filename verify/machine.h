@@ -41,8 +41,8 @@ class Machine {
  private:
   static constexpr std::uint32_t kNever = UINT32_MAX;
 
-  // A lock in a mode; or data, read in kShared or written in kExclusive, with the intention modes
-  // for the granules above it. Either way two claims conflict as lock modes do.
+  // A lock in a mode; or data, read in kShared or written in kExclusive. Either way two claims
+  // conflict as lock modes do.
   struct Claim {
     std::uint32_t key = 0;
     Mode mode = Mode::kShared;

@@ -66,8 +66,9 @@ class NaiveSearch {
   }
 
   bool Within(ClassId inner, ClassId outer) const {
-    while (inner.valid() && inner != outer) inner = workload_.containers[inner];
-    return inner.valid();
+    return inner == outer ||
+           (workload_.granules != nullptr &&
+            std::ranges::count(workload_.granules->classes[inner].containers, outer) != 0);
   }
 
   bool Conflict(const LockedStep* one, const LockedStep* other) const {
@@ -157,15 +158,14 @@ LockedSteps CarelessSteps(Random& random) {
 
 TEST_CASE("verify: agrees with a naive search, to the length of the counterexample") {
   Random random(1);
+  const Program granules = Parsed("granules a(b, c)\ngranules d").program;  // one level deep
   std::map<std::optional<Fault>, int> outcomes;
   for (int round = 0; round < 600; ++round) {
     CAPTURE(round);
     std::vector<LockedSteps> threads(round % 50 == 0 ? 4 : 2 + round % 2);
     for (LockedSteps& each : threads) each = CarelessSteps(random);
     Workload workload = WorkloadOf(threads);
-    workload.containers = IdVector<ClassId, ClassId>(4);
-    if (round % 3 == 0)
-      workload.containers[ClassId(1)] = workload.containers[ClassId(2)] = ClassId(0);
+    if (round % 3 == 0) workload.granules = &granules;
     workload.atomic_accesses = round % 5 != 0;
     const Verdict verdict = Explore(workload, kAmple);
     const NaiveSearch naive(workload);
