@@ -36,21 +36,24 @@ struct Decision {
 
 class Placer {
  public:
-  Placer(const FlowRequest& request, const Statement& body)
+  Placer(const FlowRequest& request, const FlowGraph& graph, std::map<std::string, Liveness>& known,
+         bool explains)
       : request_(request),
         transaction_(request.transaction),
         classes_(request.program.classes),
-        plan_{.protocol = request.protocol, .body = body},
-        graph_(MakeFlowGraph(transaction_, *plan_.body)),
+        plan_{.protocol = request.protocol},
+        graph_(graph),
+        known_(known),
+        explains_(explains),
         own_(transaction_.locks),
         tried_(own_.size()),
         gated_(request.demands.exclusive_gates) {}
 
   Plan Run() {
     for (const LockId id : own_.ids()) {
-      const Lock& lock = own_[id];
+      const Lock& lock = transaction_.locks[id];
       const bool repeats = std::ranges::any_of(lock.inline_sites, &InlineSite::repeats);
-      if (lock.naming == Naming::kHidden || repeats) Gate({id});
+      if (lock.naming == Naming::kHidden || repeats || gated_.contains(lock.lock_class)) Gate({id});
     }
     while (true) {
       Prepare();
@@ -74,23 +77,34 @@ class Placer {
     return 2 * std::uint64_t{request_.ranks[lock.lock_class]} + (is_gate ? 0 : 1);
   }
 
+  void Hide(LockId id, std::string because) {
+    Lock& lock = own_[id];
+    lock.naming = Naming::kHidden;
+    lock.inline_sites.clear();
+    lock.hidden_because = std::move(because);
+  }
+
   void Gate(const Lateness& late) {
+    const ClassId lock_class = own_[late.lock].lock_class;
+    // The mutexes are taken too, for the sake of hand-locked code and of assertions that they are
+    // held. Where there can be neither, waiting out of order would only alarm ThreadSanitizer.
+    const LockClass& described = classes_[lock_class];
+    const bool claims = described.can_try || described.hand_locked || described.analysed_by_clang;
     // Under the gate no lock of the class needs to be found early.
     for (const LockId id : own_.ids()) {
-      if (own_[id].lock_class == own_[late.lock].lock_class) own_[id] = transaction_.locks[id];
+      if (own_[id].lock_class != lock_class) continue;
+      own_[id] = transaction_.locks[id];
+      if (!claims && own_[id].naming != Naming::kHidden)
+        Hide(id, "it has no try-lock to take it out of order with");
     }
-    if (gated_.insert(own_[late.lock].lock_class).second)
-      causes_.push_back({late.lock, late.behind, true});
+    if (gated_.insert(lock_class).second) causes_.push_back({late.lock, late.behind, true});
   }
 
   void Escalate(const Lateness& late) {
     Lock& lock = own_[late.lock];
     const Lock& plain = transaction_.locks[late.lock];
     if (ways_[late.lock] == Way::kClaimed) {
-      lock.naming = Naming::kHidden;
-      lock.inline_sites.clear();
-      lock.hidden_because = "no place ahead of its use can compute the mutex's address";
-      return;
+      return Hide(late.lock, "no place ahead of its use can compute the mutex's address");
     }
     const bool replayed = lock.collects && !plain.collects;
     const bool can_try = !late.needs_gate && Ordering() &&
@@ -179,7 +193,15 @@ class Placer {
       if (gated) plan_.locks[id].breadth = 0;
     }
     EvenModes();
-    ahead_ = FindLiveness(graph_, transaction_.steps, plan_.locks, uses_);
+    // Many lock orders lead to the same names and gates.
+    std::string key;
+    for (const Lock& lock : plan_.locks) {
+      key += static_cast<char>('a' + static_cast<int>(lock.naming) + (lock.collects ? 8 : 0));
+      if (lock.naming == Naming::kGate) key += std::to_string(lock.lock_class.index());
+    }
+    const auto [known, added] = known_.try_emplace(key);
+    if (added) known->second = FindLiveness(graph_, transaction_.steps, plan_.locks, uses_);
+    ahead_ = &known->second;
 
     const std::size_t count = plan_.locks.size();
     for (LockSet* set : {&ordered_, &tried_set_, &claimed_}) *set = LockSet(count);
@@ -220,20 +242,20 @@ class Placer {
   }
 
   std::optional<Lateness> Grow(NodeId gap, const State& state, LockSet& take) const {
-    const LockSet& wanted = ahead_.wanted[gap];
-    const LockSet& pending = ahead_.pending[gap];
-    const LockSet& obtainable = ahead_.obtainable[gap];
-    const LockSet in_step = ahead_.due_inline[gap] & ~ahead_.due_by_name[gap] &
-                            ~ahead_.blanket[gap] & ~obtainable & ~tried_set_;
-    take = ahead_.due[gap] & ~state.must & (ordered_ | tried_set_ | claimed_);
+    const LockSet& wanted = ahead_->wanted[gap];
+    const LockSet& pending = ahead_->pending[gap];
+    const LockSet& obtainable = ahead_->obtainable[gap];
+    const LockSet in_step = ahead_->due_inline[gap] & ~ahead_->due_by_name[gap] &
+                            ~ahead_->blanket[gap] & ~obtainable & ~tried_set_;
+    take = ahead_->due[gap] & ~state.must & (ordered_ | tried_set_ | claimed_);
     // A step under all the locks makes do with the gate of a lock that has no name there.
-    take.reset(claimed_ & ~ahead_.due_by_name[gap] & ~obtainable);
-    const LockSet unknown_yet = ahead_.blanket[gap] & pending & (ordered_ | tried_set_);
+    take.reset(claimed_ & ~ahead_->due_by_name[gap] & ~obtainable);
+    const LockSet unknown_yet = ahead_->blanket[gap] & pending & (ordered_ | tried_set_);
     if (unknown_yet.any()) {
       const int index = unknown_yet.find_first();
       return Lateness{.lock = LockId(index), .needs_gate = true};
     }
-    if (ahead_.last_clean[gap]) {
+    if (ahead_->last_clean[gap]) {
       const LockSet last_chance = wanted & tried_set_;
       if (last_chance.anyCommon(pending))
         return Lateness{.lock = LockId((last_chance & pending).find_first())};
@@ -255,12 +277,15 @@ class Placer {
           return Lateness{LockId(index), LockId(*top)};
         }
         take[index] = !state.must[index];
+        // It would come after another of its own class.
+        if (in_step[*top] && index != *top && Rank(index) == Rank(*top))
+          return Lateness{LockId(*top), LockId(index)};
       }
     }
     const LockSet missing = take & ~obtainable & ~in_step;
     if (missing.any()) return Lateness{.lock = LockId(missing.find_first()), .needs_gate = true};
     const LockSet too_late = take & tried_set_;
-    if (too_late.any() && !ahead_.clean[gap])
+    if (too_late.any() && !ahead_->clean[gap])
       return Lateness{.lock = LockId(too_late.find_first())};
     take.reset(in_step);
     if (const LockId lock = Unprepared(take, state); lock.valid()) {
@@ -272,13 +297,13 @@ class Placer {
   std::optional<Lateness> Decide(NodeId gap, const State& state, Decision& decision) const {
     decision = {.release = LockSet(plan_.locks.size())};
     if (const std::optional<Lateness> late = Grow(gap, state, decision.take)) return late;
-    const LockSet dead = state.may & ~ahead_.live[gap];
+    const LockSet dead = state.may & ~ahead_->live[gap];
     if (request_.protocol == Protocol::kStrictTwoPhase || dead.none()) return std::nullopt;
 
-    const LockSet wanted = ahead_.wanted[gap] & (ordered_ | tried_set_ | claimed_);
+    const LockSet wanted = ahead_->wanted[gap] & (ordered_ | tried_set_ | claimed_);
     const LockSet all = wanted & ~state.must;
-    if (wanted.anyCommon(ahead_.pending[gap]) || all.test(ahead_.obtainable[gap]) ||
-        (all.anyCommon(tried_set_) && !ahead_.clean[gap]) || Unprepared(all, state).valid()) {
+    if (wanted.anyCommon(ahead_->pending[gap]) || all.test(ahead_->obtainable[gap]) ||
+        (all.anyCommon(tried_set_) && !ahead_->clean[gap]) || Unprepared(all, state).valid()) {
       return std::nullopt;
     }
     const LockSet sooner = all & ~decision.take & ~state.may;
@@ -303,8 +328,8 @@ class Placer {
           state.must = (state.must | decision.take) & ~decision.release;
           state.may = (state.may | decision.take) & ~decision.release;
         } else {
-          state.may |= ahead_.found[id];
-          state.must.reset(ahead_.renamed[id]);
+          state.may |= ahead_->found[id];
+          state.must.reset(ahead_->renamed[id]);
         }
         for (const NodeId next : node.next) {
           State& into = states_[next];
@@ -346,18 +371,18 @@ class Placer {
     std::ranges::sort(take, {}, [&](unsigned index) { return std::pair(Turn(index), index); });
     const Uses uses = {graph_, uses_, plan_.locks};
     for (const unsigned index : take) {
-      const bool due = ahead_.due[id][index];
+      const bool due = ahead_->due[id][index];
       const Timing timing = due                 ? Timing::kDue
                             : decision.shifts   ? Timing::kBeforeRelease
                             : tried_set_[index] ? Timing::kBeforeEffect
                                                 : Timing::kForOrder;
-      add(KindOf(LockId(index)), index, WhyTaken(uses, id, LockId(index), timing));
+      add(KindOf(LockId(index)), index, explains_ ? WhyTaken(uses, id, LockId(index), timing) : "");
     }
-    if (decision.release.any() && !EndsAtOnce(id)) {
+    if (explains_ && decision.release.any() && !EndsAtOnce(id)) {
       for (const unsigned index : decision.release.set_bits())
         add(Action::Kind::kRelease, index, WhyReleased(uses, id, LockId(index)));
     }
-    for (const unsigned index : ahead_.due_by_name[id].set_bits()) {
+    for (const unsigned index : ahead_->due_by_name[id].set_bits()) {
       if (LockAt(index).retired)
         add(Action::Kind::kRetire, index, "its object is about to be deleted");
     }
@@ -374,7 +399,7 @@ class Placer {
       if (!states_[id].reached) continue;
       if (node.IsGap()) EmitGap(id);
       if (!node.step.valid()) continue;
-      const LockSet here = ahead_.found[id] & ~states_[id].must;
+      const LockSet here = ahead_->found[id] & ~states_[id].must;
       for (const unsigned index : here.set_bits()) {
         plan_.actions.push_back({KindOf(LockId(index)), LockId(index), node.position, id,
                                  "its address is known only here"});
@@ -393,6 +418,7 @@ class Placer {
                  : tried_set_.any() ? Rung::kRestart
                  : Ordering()       ? Rung::kOrder
                                     : Rung::kNone;
+    if (!explains_) return;
     const IdVector<LockId, Cost> costs = LockCosts(request_.program, transaction_, plan_);
     for (const Lateness& late : causes_) {
       const ClassId lock_class = own_[late.lock].lock_class;
@@ -411,7 +437,9 @@ class Placer {
   const Transaction& transaction_;
   const IdVector<ClassId, LockClass>& classes_;
   Plan plan_;
-  FlowGraph graph_;
+  const FlowGraph& graph_;
+  std::map<std::string, Liveness>& known_;
+  bool explains_;
 
   // How far each lock has climbed.
   IdVector<LockId, Lock> own_;
@@ -428,7 +456,7 @@ class Placer {
   LockSet claimed_;
 
   std::vector<Cost> weights_;
-  Liveness ahead_;
+  const Liveness* ahead_ = nullptr;
   IdVector<NodeId, State> states_;
   IdVector<NodeId, Decision> decisions_;
   bool has_destructors_ = false;
@@ -437,7 +465,17 @@ class Placer {
 }  // namespace
 
 Plan PlaceFlow(const FlowRequest& request, const Statement& body) {
-  return Placer(request, body).Run();
+  std::map<std::string, Liveness> known;
+  Plan plan = Placer(request, MakeFlowGraph(request.transaction, body), known, true).Run();
+  plan.body = body;
+  return plan;
+}
+
+Cost OrderScorer::operator()(const Ranks& ranks) {
+  const Demands none;
+  return Score(
+      program_,
+      Placer({program_, transaction_, protocol_, ranks, none}, graph_, known_, false).Run());
 }
 
 Cost Score(const Program& program, const Plan& plan) {

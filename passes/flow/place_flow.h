@@ -16,6 +16,7 @@
 
 #include "ir/plan.h"
 #include "ir/program.h"
+#include "passes/flow/liveness.h"
 
 namespace lp {
 
@@ -44,5 +45,25 @@ Plan PlaceFlow(const FlowRequest& request, const Statement& body);
 
 // The plan's cost, with a little more for each rung above the first: what to minimise.
 Cost Score(const Program& program, const Plan& plan);
+
+// The Score of one body under one lock order after another. The body must outlive it.
+class OrderScorer {
+ public:
+  OrderScorer(const Program& program, const Transaction& transaction, Protocol protocol,
+              const Statement& body)
+      : program_(program),
+        transaction_(transaction),
+        protocol_(protocol),
+        graph_(MakeFlowGraph(transaction, body)) {}
+
+  Cost operator()(const Ranks& ranks);
+
+ private:
+  const Program& program_;
+  const Transaction& transaction_;
+  Protocol protocol_;
+  FlowGraph graph_;
+  std::map<std::string, Liveness> known_;
+};
 
 }  // namespace lp

@@ -15,20 +15,22 @@ using Plans = IdVector<TransactionId, Plan>;
 OrderClient ClientOf(const Program& program, const Transaction& transaction, const Plan& unranked) {
   OrderClient client{
       .floor = unranked.cost * transaction.frequency,
-      .effort = 20 + 4 * transaction.steps.size() * (1 + transaction.locks.size() / 8)};
+      .effort = 50 + 10 * transaction.steps.size() * (1 + transaction.locks.size() / 4)};
   for (const StepId step : unranked.order) {
     for (const Use& use : transaction.steps[step].uses) {
       const ClassId lock_class = transaction.locks[use.lock].lock_class;
       if (std::ranges::count(client.classes, lock_class) == 0) client.classes.push_back(lock_class);
     }
   }
-  client.cost = [&program, &transaction, &unranked, floor = client.floor](const Ranks& ranks) {
-    const Demands none;
-    const FlowRequest request = {program, transaction, unranked.protocol, ranks, none};
-    Cost least = Score(program, PlaceFlow(request, *transaction.body));
-    if (unranked.body != transaction.body)
-      least = std::min(least, Score(program, PlaceFlow(request, *unranked.body)));
-    return std::max(floor, least * transaction.frequency);
+  std::vector<OrderScorer> scorers = {{program, transaction, unranked.protocol, *transaction.body}};
+  if (unranked.body != transaction.body)
+    scorers.emplace_back(program, transaction, unranked.protocol, *unranked.body);
+  client.effort *= scorers.size();
+  client.cost = [scorers = std::move(scorers), floor = client.floor,
+                 frequency = transaction.frequency](const Ranks& ranks) mutable {
+    Cost least = scorers.front()(ranks);
+    if (scorers.size() > 1) least = std::min(least, scorers.back()(ranks));
+    return std::max(floor, least * frequency);
   };
   return client;
 }

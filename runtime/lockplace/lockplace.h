@@ -23,7 +23,6 @@
 #define LP_GUARDED_BY(m) LP_DETAIL_CLANG(guarded_by(m))
 #define LP_PT_GUARDED_BY(m) LP_DETAIL_CLANG(pt_guarded_by(m))
 #define LP_REQUIRES(...) LP_DETAIL_CLANG(requires_capability(__VA_ARGS__))
-#define LP_ACQUIRED_BEFORE(...) LP_DETAIL_CLANG(acquired_before(__VA_ARGS__))
 
 #ifdef __LOCKPLACE__
 // Before a function, variable, field or parameter: it needs no lock.
@@ -33,7 +32,10 @@
 // After a mutex's name: it lies within `parent`, as a row does in a table. Clang parses guarded_by
 // late, with `this` in scope, and keeps it on a mutex of any type.
 #define LP_WITHIN(parent) __attribute__((guarded_by(parent), annotate("lockplace.within")))
+// After a mutex's name: it is taken before these.
+#define LP_ACQUIRED_BEFORE(...) __attribute__((annotate("lockplace.before", #__VA_ARGS__)))
 #else
+#define LP_ACQUIRED_BEFORE(...) LP_DETAIL_CLANG(acquired_before(__VA_ARGS__))
 #define LP_UNSHARED
 #define LP_WITHIN(parent)
 #define LP_WEIGHT(n)

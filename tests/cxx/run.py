@@ -73,7 +73,8 @@ def main(lockplace, case):
     compiling = [standard, "-I", RUNTIME, "-I", case.parent.parent / "cases"]
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch) / "out"
-        arguments = [*sources, *flags, "--cache-dir", Path(scratch) / "cache", "--", *compiling]
+        arguments = [*sources, *flags, "--no-progress", "--cache-dir", Path(scratch) / "cache",
+                     "--", *compiling]
         done = run([lockplace, "rewrite", "--out-dir", out, *arguments])
         check_diagnostics(inputs, done.stderr)
         if ": error: " in done.stderr:

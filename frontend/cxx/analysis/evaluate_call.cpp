@@ -1,10 +1,39 @@
 // Calls of the user's functions, and of code that cannot be followed.
 #include "frontend/cxx/analysis/evaluator.h"
+#include "frontend/cxx/analysis/library_rules.h"
+#include "frontend/cxx/analysis/walk.h"
 
 namespace lp::cxx {
 namespace {
 
 const Type kPointer{.kind = Type::Kind::kPointer, .holds_pointers = true};
+
+// Whether the function may throw or end the program, going by its text and its callees' alone.
+bool MayLeave(const Index& index, const Function& function, std::set<Key>& seen) {
+  if (function.no_throw || !seen.insert(function.key).second) return function.no_return;
+  const auto calls_leaver = [&](const Expr& call) {
+    return std::ranges::any_of(index.Definitions(call.key), [&](const Function* callee) {
+      return MayLeave(index, *callee, seen);
+    });
+  };
+  return function.body.empty() || Any(function.body.front(), [&](const Stmt& statement) {
+           bool leaves = false;
+           ForEachExpr(statement, [&](const Expr& expr) {
+             using Kind = Expr::Kind;
+             const bool has_object = expr.kind == Kind::kLibrary && expr.Has(Expr::kMember);
+             const std::string owner =
+                 has_object ? index.TypeOf(expr.operands.front().type).name : "";
+             leaves =
+                 leaves || expr.kind == Kind::kThrow || expr.kind == Kind::kIndirect ||
+                 expr.kind == Kind::kUnknown || expr.Has(Expr::kNoReturn) ||
+                 expr.Has(Expr::kOutside) || expr.Has(Expr::kCertain) || expr.Has(Expr::kVirtual) ||
+                 (expr.kind == Kind::kLibrary && !expr.Has(Expr::kNoThrow) &&
+                  library::Checks(expr.text, owner)) ||
+                 ((expr.kind == Kind::kCall || expr.kind == Kind::kCallback) && calls_leaver(expr));
+           });
+           return leaves;
+         });
+}
 
 }  // namespace
 
@@ -199,7 +228,8 @@ Value Evaluator::CallOpaque(const Function& callee, const Value& self,
   reached.Exempt();
   reached.flags |= Value::kExempt;
   NoteEffect(false);
-  if (!callee.no_throw) NoteExit();
+  std::set<Key> seen;
+  if (MayLeave(index_, callee, seen)) NoteExit();
   return Return(reached, operands, result, at);
 }
 

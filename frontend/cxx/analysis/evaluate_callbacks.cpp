@@ -153,7 +153,11 @@ void Evaluator::RunCallbacks(LibraryCall& call) {
       const int unlikely = rarely_ends && callback->name.find('~') != std::string::npos ? 1 : 0;
       const std::vector<Held> held = held_;
       unlikely_ends_ += unlikely;
+      const int relocates =
+          object != nullptr && (callback->builds || callback->name.ends_with("operator=")) ? 1 : 0;
+      relocations_ += relocates;
       RunCallback(call, *callback, each);
+      relocations_ -= relocates;
       unlikely_ends_ -= unlikely;
       held_ = held;
     }

@@ -206,7 +206,10 @@ Value Evaluator::EvaluateInteger(const Expr& expr) {
   const Value right = expr.kind == Kind::kArithmetic ? Evaluate(expr.operands[1]) : Value();
   Value result = left.Nameless();
   result.Join(right.Nameless());
-  if (left.name == nullptr || (expr.kind == Kind::kArithmetic && right.name == nullptr)) {
+  const auto is_plain = [](const Value& value) {
+    return value.name != nullptr && value.name->null_tests.empty();
+  };
+  if (!is_plain(left) || (expr.kind == Kind::kArithmetic && !is_plain(right))) {
     return result;
   }
   Name name{.basis = left.name->basis};

@@ -116,6 +116,9 @@ void Evaluator::AccessOperands(LibraryCall& call) {
       const Value pointer = Load(operand.self, type, at);
       operand.through.name = pointer.name;
       operand.through.inline_name = pointer.inline_name;
+      if (IsSmart(type) && pointer.inline_name == nullptr &&
+          (name == "operator*" || name == "operator->"))
+        TestForNull(operand.through);
     } else {
       Access(operand.self, type, how, at);
     }

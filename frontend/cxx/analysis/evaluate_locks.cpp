@@ -68,6 +68,8 @@ Value Evaluator::Select(Value object, const Variable& variable, const Expr& at) 
   const bool unreachable = variable.is_field && IsPrivate(object);
   if (!variable.guarded_by.empty() && !unreachable) {
     const bool by_hand = require_all(variable.guarded_by, owners);
+    part = Published(std::move(part));
+    if (!owners.empty()) part.slots = {};
     part.carriers.Add(part.owners);
     part.owners = owners;
     part.flags = (part.flags & ~(Value::kLoose | Value::kExempt)) | Value::kInterior;

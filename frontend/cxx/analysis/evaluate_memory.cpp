@@ -32,7 +32,9 @@ std::string Describe(const Value& object, const std::string& otherwise) {
   for (const std::string_view prefix : {"this->", "::"}) {
     if (text.starts_with(prefix)) text.erase(0, prefix.size());
   }
-  return object.name->basis.accessors.empty() ? text : otherwise;
+  return object.name->basis.accessors.empty() && text.find("_cast<") == std::string::npos
+             ? text
+             : otherwise;
 }
 
 }  // namespace
@@ -282,7 +284,7 @@ void Evaluator::NoteTouches(const Value& object, const SmallSet<Key>& types, uns
   const auto by_hand = std::ranges::find_if(held_, [](const Held& held) { return !held.on_entry; });
   const auto note = [&](Key key, const SmallSet<Key>& probes, const SmallSet<Key>& written,
                         const Variable* variable) {
-    const bool counts = writes && (how & kEnding) == 0;
+    const bool counts = writes && (how & kEnding) == 0 && (loose || relocations_ == 0);
     if (by_hand != held_.end()) {
       for (const Key each : counts ? written : SmallSet<Key>()) {
         for (const Held& held : held_) facts_.hand_writes[each].Add(held.mutex.homes);
@@ -298,7 +300,7 @@ void Evaluator::NoteTouches(const Value& object, const SmallSet<Key>& types, uns
       touch.excused = true;
     }
     touch.probes.Add(probes);
-    touch.writes = touch.writes || writes;
+    touch.writes = touch.writes || (writes && loose);
     touch.loose = touch.loose || loose;
     touch.named = variable != nullptr && (how & kEnding) == 0;
     touch.global = variable != nullptr && !variable->is_field;

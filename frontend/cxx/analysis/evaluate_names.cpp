@@ -103,12 +103,20 @@ Value Evaluator::Dereference(Value pointer, bool may_be_null) {
   return pointer;
 }
 
+void Evaluator::TestForNull(Value& pointer) const {
+  if (pointer.name == nullptr || Tests() == 0) return;
+  Name name = *pointer.name;
+  name.null_tests += (name.null_tests.empty() ? "" : " && ") + name.Spelling();
+  name.never_null = name.basis.checked = true;
+  pointer.name = std::make_shared<Name>(std::move(name));
+}
+
 void Evaluator::NameElement(Value& element, const Value& base, const Value& index) {
   NoteFault();
   element.name = base.name;
   element.inline_name = base.inline_name;
   element.Rename([&](Name& name) {
-    if (index.name == nullptr) return false;
+    if (index.name == nullptr || !index.name->null_tests.empty()) return false;
     name.text = name.Spelling() + "[" + index.name->Spelling() + "]";
     name.form = Name::Form::kPlain;
     name.never_null = false;

@@ -139,6 +139,8 @@ class Evaluator {
   NamePtr NameOfGlobal(const Variable& global) const;
   Value AddressOf(Value object) const;
   Value Dereference(Value pointer, bool may_be_null);
+  // Makes it safe to follow a smart pointer that the step may never follow.
+  void TestForNull(Value& pointer) const;
   // The class that a name of this type leads to, through pointers and arrays.
   Key RecordOf(Key type) const;
   int Tests() const { return tests_ + returns_ + exits_; }
@@ -257,6 +259,7 @@ class Evaluator {
   int nesting_ = 0;        // transactions around this point, within the step
   int loops_outside_ = 0;  // loops around this point, outside the transaction
   int guard_depth_ = 0;
+  int relocations_ = 0;  // containers around this point that are building or moving their elements
   int unlikely_ends_ = 0;  // destructors around this point that only a last owner runs
   bool in_step_ = false;
   bool inside_ = false;  // the transaction

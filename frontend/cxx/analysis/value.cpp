@@ -24,6 +24,7 @@ std::string Name::MemberPrefix() const {
 NamePtr JoinNames(const NamePtr& first, const NamePtr& second) {
   if (first == nullptr || second == nullptr || first->text != second->text ||
       first->form != second->form || first->site != second->site ||
+      first->null_tests != second->null_tests ||
       first->basis.variables != second->basis.variables) {
     return nullptr;
   }

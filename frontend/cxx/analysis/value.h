@@ -74,6 +74,8 @@ struct Name {
   Form form = Form::kPlain;
   Key record = Key::kNone;  // the static type whose members follow a dot or arrow
   bool never_null = false;
+  // The smart pointers that it follows only after some test of the step. Each is null or valid.
+  std::string null_tests;
   Basis basis;
   // For a name in terms of `lp_it`: the expression that stands for, and the tests passed by then.
   Span site;

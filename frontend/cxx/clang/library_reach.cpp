@@ -90,7 +90,9 @@ const UnitLowering::Reach& UnitLowering::DirectReach(const clang::FunctionDecl* 
 
   const clang::QualType held = record != nullptr ? FirstArgument(record) : clang::QualType();
   const auto* constructor = llvm::dyn_cast_or_null<clang::CXXConstructorDecl>(definition);
-  if ((!held.isNull() && held->isFunctionType()) || owner == "any") {
+  const bool erases = !held.isNull() && held->isFunctionType() &&
+                      TypeOf(context_.getRecordType(record)).kind == Type::Kind::kCallable;
+  if (erases || owner == "any") {
     const Key calls = owner == "any" ? KeyOf("any") : SignatureKey(held);
     const Key manages = Combine(calls, "closure");
     if (function->getOverloadedOperator() == clang::OO_Call) {

@@ -83,6 +83,29 @@ const clang::ValueDecl* NamedBy(const clang::Expr* expr) {
   return nullptr;
 }
 
+// What a path such as "Table::mu" or "parent->mu" names, seen from `scope`.
+const clang::ValueDecl* Resolve(const clang::DeclContext* scope, llvm::StringRef path) {
+  llvm::SmallVector<llvm::StringRef> names;
+  llvm::SplitString(path, names, " :.->&*()");
+  const clang::NamedDecl* found = nullptr;
+  for (const llvm::StringRef name : names) {
+    if (name == "this" || scope == nullptr) continue;
+    const clang::DeclarationName wanted(&scope->getParentASTContext().Idents.get(name));
+    const auto look_up = [&] { return scope->getRedeclContext()->lookup(wanted); };
+    while (found == nullptr && scope->getParent() != nullptr && look_up().empty())
+      scope = scope->getParent();
+    if (look_up().empty()) return nullptr;
+    found = look_up().front()->getUnderlyingDecl();
+    const auto* value = dyn_cast<clang::ValueDecl>(found);
+    scope = value != nullptr ? value->getType()
+                                   .getNonReferenceType()
+                                   ->getPointeeOrArrayElementType()
+                                   ->getAsCXXRecordDecl()
+                             : dyn_cast<clang::DeclContext>(found);
+  }
+  return llvm::dyn_cast_or_null<clang::ValueDecl>(found);
+}
+
 }  // namespace
 
 bool IsUnshared(const clang::Decl* decl) {
@@ -345,6 +368,19 @@ Variable UnitLowering::LowerVariable(const clang::ValueDecl* decl, Key key) {
       }
     }
   };
+  // Clang drops acquired_before from a mutex that is not a capability, so our macro passes text.
+  if (const clang::AnnotateAttr* before = Annotation(decl, "lockplace.before")) {
+    llvm::SmallVector<llvm::StringRef> paths;
+    llvm::cast<clang::StringLiteral>((*before->args_begin())->IgnoreImplicit())
+        ->getString()
+        .split(paths, ',');
+    for (const llvm::StringRef path : paths) {
+      const clang::ValueDecl* other = Resolve(decl->getDeclContext(), path);
+      const bool found = llvm::isa_and_nonnull<clang::FieldDecl, clang::VarDecl>(other);
+      if (found) VariableKey(other);
+      variable.acquired_before.push_back(found ? home_of(other) : Key::kNone);
+    }
+  }
   BodyLowering body(*this, nullptr);
   for (const clang::Attr* attribute : decl->getMostRecentDecl()->attrs()) {
     if (const auto* guard = dyn_cast<clang::GuardedByAttr>(attribute)) {

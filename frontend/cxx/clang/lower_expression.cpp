@@ -346,6 +346,15 @@ Expr BodyLowering::Name(const clang::DeclRefExpr* expr) {
     return Typed(Alias(Value(binding->getBinding()), decl->getName()), expr->getType());
   }
   if (const auto* variable = dyn_cast<clang::VarDecl>(decl)) {
+    // Such a reference is another name for a global, even in a lambda that does not capture it.
+    const clang::Expr* bound = variable->getAnyInitializer();
+    if (expr->isNonOdrUse() == clang::NOUR_Constant && variable->getType()->isReferenceType() &&
+        bound != nullptr) {
+      const bool sites = std::exchange(wants_sites_, false);
+      Expr object = Value(bound);
+      wants_sites_ = sites;
+      return object;
+    }
     if (variable->hasLocalStorage()) return LocalObject(variable);
     Expr object{.kind = Kind::kGlobal, .key = unit_.VariableKey(variable)};
     return variable->getType()->isReferenceType() ? Make(Kind::kReference, object) : object;
@@ -453,7 +462,8 @@ Expr BodyLowering::Cast(const clang::CastExpr* expr) {
     case clang::CK_LValueToRValue:
     case clang::CK_LValueToRValueBitCast:
       if (const auto* name = dyn_cast<clang::DeclRefExpr>(operand->IgnoreParens());
-          name != nullptr && name->isNonOdrUse() == clang::NOUR_Constant) {
+          name != nullptr && name->isNonOdrUse() == clang::NOUR_Constant &&
+          !name->getDecl()->getType()->isReferenceType()) {
         if (!IsPlainInteger(expr->getType()) || !expr->EvaluateAsInt(constant, unit_.context())) {
           return expr->getType()->isPointerType()
                      ? Typed(Make(Kind::kLoad, Value(operand)), operand->getType())

@@ -224,12 +224,18 @@ class Drafter {
       if (!lock.valid() || !draft_.locks[lock].lock.inline_sites.empty()) return false;
       prerequisites.push_back(lock);
     }
-    if (name.basis.conditional && !NameInline(instance, steps, result)) return false;
+    if (name.basis.conditional &&
+        (!name.null_tests.empty() || !NameInline(instance, steps, result)))
+      return false;
     result.basis.Add(name.basis);
     result.lock.prerequisites = std::move(prerequisites);
     result.lock.renamed_by = *renames;
     result.lock.naming = name.basis.checked ? Naming::kChecked : Naming::kFixed;
     result.lock.spelling = SpellMutex(name);
+    result.lock.name = Shown(result.lock.spelling);
+    result.lock.collects = !name.null_tests.empty();
+    if (result.lock.collects)
+      result.lock.spelling = "if (" + name.null_tests + ") lp_add(" + result.lock.spelling + ");";
     return true;
   }
 
@@ -267,7 +273,7 @@ class Drafter {
               : "the mutex's address is not safe to compute ahead of the step";
     }
     const bool plain = result.basis.accessors.empty() && result.lock.naming <= Naming::kChecked;
-    result.lock.name = plain ? Shown(result.lock.spelling) : ClassName(instance.mutex);
+    if (!plain) result.lock.name = ClassName(instance.mutex);
     return result;
   }
 
@@ -350,7 +356,9 @@ class Drafter {
     const Instance& instance = version_->facts.instances[destruction.instance];
     if (instance.step.role != Role::kValue || draft_.steps[step].facts.loops) return std::nullopt;
     DraftLock lock = Describe(instance, {step});
-    if (lock.lock.naming > Naming::kChecked || !lock.lock.inline_sites.empty()) return std::nullopt;
+    if (lock.lock.naming > Naming::kChecked || lock.lock.collects ||
+        !lock.lock.inline_sites.empty())
+      return std::nullopt;
     if (!destruction.pointer->never_null) {
       lock.lock.spelling =
           "if (" + destruction.pointer->Spelling() + ") lp_add(" + lock.lock.spelling + ");";
@@ -417,7 +425,8 @@ void Draft::AddUse(StepId step, Use use) {
 void Draft::Hide(LockId lock, std::string because) {
   Lock& hidden = locks[lock].lock;
   if (hidden.naming == Naming::kHidden) return;
-  hidden = {.name = hidden.name,
+  hidden = {.lock_class = hidden.lock_class,
+            .name = hidden.name,
             .naming = Naming::kHidden,
             .site = hidden.site,
             .hidden_because = std::move(because)};

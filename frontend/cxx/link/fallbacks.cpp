@@ -1,5 +1,7 @@
 #include "frontend/cxx/link/fallbacks.h"
 
+#include <llvm/ADT/StringExtras.h>
+
 namespace lp::cxx {
 namespace {
 
@@ -46,6 +48,8 @@ struct Toucher {
   StepId step;
   const Touch* touch;
 };
+
+bool Writes(const Toucher& each) { return each.touch->writes && !each.touch->excused; }
 
 // The classes that all of them take. For one object in the whole program, only a mutex that is one
 // in the whole program will do.
@@ -130,7 +134,7 @@ void GuardUnannotated(const Index& index, const LockClasses& classes, const std:
         if (!IsContended(touch, written)) continue;
         if (loose[key].empty()) in_order.push_back(key);
         loose[key].push_back({&draft, step, &touch});
-        if (touch.writes && !touch.excused && taken[&draft].empty()) {
+        if (Writes(loose[key].back()) && taken[&draft].empty()) {
           diagnostics.push_back(
               Diagnose(Code::kNoLock, index.Range(touch.span), {draft.name, touch.label}));
         }
@@ -141,9 +145,17 @@ void GuardUnannotated(const Index& index, const LockClasses& classes, const std:
   for (const Key key : in_order) {
     const std::vector<Toucher>& touchers = loose[key];
     const Touch& first = *touchers.front().touch;
-    const bool raced = std::ranges::any_of(
-        touchers, [](const Toucher& each) { return each.touch->writes && !each.touch->excused; });
-    if (first.named && raced && CommonClasses(touchers, taken, program).empty()) {
+    // One type may serve as the output of one transaction and the input of another, so a field
+    // takes two writers, or a reader with no lock, to count as raced.
+    std::vector<Toucher> rivals;
+    std::ranges::copy_if(touchers, std::back_inserter(rivals), [&](const Toucher& each) {
+      return first.global || Writes(each) || taken[each.draft].empty();
+    });
+    const bool raced = std::ranges::any_of(rivals, Writes) &&
+                       std::ranges::none_of(rivals, [&](const Toucher& each) {
+                         return Writes(each) && taken[each.draft].empty();
+                       });
+    if (first.named && raced && CommonClasses(rivals, taken, program).empty()) {
       const Variable& variable = *index.FindVariable(key);
       const std::string name = UniqueName("unannotated " + variable.qualified, names);
       const ClassId added = program.classes.Add(
@@ -184,6 +196,8 @@ void GuardUnannotated(const Index& index, const LockClasses& classes, const std:
 void CoverBlanketSteps(const Index& index, const LockClasses& classes, const Program& program,
                        const std::set<Key>& written, Draft& draft, Diagnostics& diagnostics) {
   const std::set<ClassId> taken = ClassesOf(draft, classes);
+  std::vector<std::string> unannotated;
+  SourceRange first_unannotated;
   for (const StepId id : draft.steps.ids()) {
     if (!draft.steps[id].blanket) continue;
     const StepFacts& facts = draft.steps[id].facts;
@@ -194,8 +208,12 @@ void CoverBlanketSteps(const Index& index, const LockClasses& classes, const Pro
       const std::size_t before = draft.fallbacks.size();
       const SourceRange range = fallback.range;
       AddFallback(draft, id, std::move(fallback));
-      if (draft.fallbacks.size() != before)
+      if (draft.fallbacks.size() != before && code == Code::kUnannotated) {
+        if (unannotated.empty()) first_unannotated = range;
+        unannotated.push_back(subject);
+      } else if (draft.fallbacks.size() != before) {
         diagnostics.push_back(Diagnose(code, range, {subject, draft.name}));
+      }
       if (data.empty()) data = subject;
     };
     for (const NotedCall& call : facts.unknown_calls) {
@@ -238,6 +256,9 @@ void CoverBlanketSteps(const Index& index, const LockClasses& classes, const Pro
         draft.AddUse(id, {.lock = lock, .blanket = true, .data = data});
     }
   }
+  if (unannotated.empty()) return;
+  diagnostics.push_back(Diagnose(Code::kUnannotated, first_unannotated,
+                                 {llvm::join(unannotated, "', '"), draft.name}));
 }
 
 }  // namespace lp::cxx

@@ -108,6 +108,8 @@ std::vector<OrderConstraint> FindConstraints(const Index& index, const LockClass
   };
   for (const Variable* variable : index.variables()) {
     const ClassId own = classes.OfHome(variable->home);
+    if (std::ranges::count(variable->acquired_before, Key::kNone) != 0)
+      diagnostics.push_back(Diagnose(Code::kUnknownMutex, index.Range(variable->span)));
     for (const Key other : variable->acquired_before)
       by_hand(own, classes.OfHome(other), variable->span);
     for (const Key other : variable->acquired_after)

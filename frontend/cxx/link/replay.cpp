@@ -207,7 +207,8 @@ std::optional<Replay> FindReplay(const Draft& draft, LockId lock) {
   const Lock& plain = draft.locks[lock].lock;
   const bool could_be_late = plain.naming == Naming::kChecked ||
                              (plain.naming == Naming::kFixed && !plain.renamed_by.empty());
-  if (!could_be_late || plain.retired || draft.shape.has_gotos) return std::nullopt;
+  if (!could_be_late || plain.retired || plain.collects || draft.shape.has_gotos)
+    return std::nullopt;
   const std::vector<StepId> uses = NamingSteps(draft, lock);
   const auto is_first = [&](const InlineSite& site) { return site.step == uses.front(); };
   if (std::ranges::any_of(plain.inline_sites, is_first)) return std::nullopt;
