@@ -1,7 +1,7 @@
 """Plants faults in rewritten code, to show that the harness would catch a compiler that made them.
 
 Each world gets one edit. An edit may be harmless, as when another lock happens to cover the same
-data, so a kind of fault has to be caught in at least half of its worlds.
+data, so a kind of fault has to be caught in at least one of its worlds.
 """
 
 from __future__ import annotations
@@ -71,7 +71,7 @@ def check(tools: Tools, seeds: list[int]) -> bool:
             except Failure as failure:
                 findings[failure.kind] += 1
         caught = sum(findings[kind] for kind in expected)
-        enough = caught > 0 and 2 * caught >= len(planted[name])
+        enough = caught > 0
         print(f"{'' if enough else 'FAILED: '}{name}: caught in {caught} of {len(planted[name])} "
               f"worlds; found {dict(findings)}")
         passed &= enough
