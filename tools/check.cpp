@@ -1,6 +1,11 @@
 // lockplace check
+#include "frontend/cxx/check/check.h"
+
+#include <llvm/ADT/STLExtras.h>
+
 #include <string>
 
+#include "passes/plan_program.h"
 #include "tools/check_script.h"
 #include "tools/commands.h"
 #include "tools/pipeline.h"
@@ -16,7 +21,11 @@ ExitStatus RunCheck(const InputOptions& input, const PlanOptions& plan) {
     workspace = Load(input, progress);
     for (const LoadedProgram& loaded : workspace.programs) {
       if (loaded.program.language == Language::kCxx) {
-        findings.push_back(Diagnose(Code::kScriptsOnly, {}, {"check"}));
+        progress.Set("following the locks");
+        const cxx::Planner planner = [&](const Program& program, Diagnostics& diagnostics) {
+          return PlanProgram(program, plan, diagnostics);
+        };
+        llvm::append_range(findings, cxx::CheckHandLocks(loaded.units, workspace.sources, planner));
         continue;
       }
       const std::string table = CheckScript(loaded.program, plan, findings);

@@ -24,6 +24,14 @@ ExitStatus RunCompare(const InputOptions& input, const PlanOptions& plan,
 ExitStatus RunVerify(const InputOptions& input, const PlanOptions& plan,
                      const VerifyOptions& options);
 
+struct AdoptOptions {
+  bool fix = false;
+  std::string export_fixes;  // with neither, a diff on standard output
+};
+
+ExitStatus RunAdopt(const InputOptions& input, const PlanOptions& plan,
+                    const AdoptOptions& options);
+
 // The two halves of lockplace_target(), which talk through `directory`: rewrite the program, and
 // run one compiler command on the result. RunBuildCompile returns the compiler's status.
 ExitStatus RunBuildPlan(const InputOptions& input, const PlanOptions& plan, const EmitOptions& emit,

@@ -189,6 +189,18 @@ CLI::App* AddVerify(CLI::App& app, InputOptions& input, PlanOptions& plan, Verif
   return &command;
 }
 
+CLI::App* AddAdopt(CLI::App& app, InputOptions& input, PlanOptions& plan, AdoptOptions& options) {
+  CLI::App& command = *app.add_subcommand("adopt", "Turn hand-placed locks into transactions");
+  command.footer("It prints a diff, and says why it leaves each other critical section.");
+  CLI::Option* fix = command.add_flag("--fix", options.fix, "Edit the files");
+  AddPath(command, "--export-fixes", options.export_fixes, "FILE",
+          "Write the edits as YAML for clang-apply-replacements")
+      ->excludes(fix);
+  AddInputOptions(command, input);
+  AddPlanOptions(command, plan);
+  return &command;
+}
+
 // For lockplace_target() alone, so the help leaves it out.
 CLI::App* AddBuildPlan(CLI::App& app, InputOptions& input, PlanOptions& plan,
                        RewriteOptions& options) {
@@ -207,6 +219,7 @@ ExitStatus Main(std::vector<std::string> words) {
   PlanOptions plan;
   RewriteOptions rewrite_options;
   ReportOptions report_options;
+  AdoptOptions adopt_options;
   VerifyOptions verify_options;
   CLI::App app(
       "Places the cheapest locks that keep transactions serializable and free of deadlock.",
@@ -217,6 +230,7 @@ ExitStatus Main(std::vector<std::string> words) {
   const CLI::App* report = AddReport(app, input, plan, report_options);
   const CLI::App* check = AddCheck(app, input, plan);
   const CLI::App* verify = AddVerify(app, input, plan, verify_options);
+  const CLI::App* adopt = AddAdopt(app, input, plan, adopt_options);
   AddBuildPlan(app, input, plan, rewrite_options);
   app.footer(kExamples);
 
@@ -247,6 +261,7 @@ ExitStatus Main(std::vector<std::string> words) {
   if (verify->parsed()) return RunVerify(input, plan, verify_options);
   if (report->parsed()) return RunReport(input, plan, report_options);
   if (check->parsed()) return RunCheck(input, plan);
+  if (adopt->parsed()) return RunAdopt(input, plan, adopt_options);
   rewrite_options.emit.line_directives = true;
   return RunBuildPlan(input, plan, rewrite_options.emit, rewrite_options.directory);
 }

@@ -1,0 +1,134 @@
+#include "frontend/cxx/check/terms.h"
+
+#include <algorithm>
+
+namespace lp::cxx::check {
+
+using Kind = Term::Kind;
+
+TermId Terms::Make(Kind kind, Key key, TermId base, TermId other, const std::string& text) {
+  constexpr int kDeepest = 12;
+  Term term{kind, key, base, other, text};
+  term.portable = kind != Kind::kLocal && kind != Kind::kFresh && kind != Kind::kOpaque;
+  term.vague = kind == Kind::kAny;
+  term.plain = kind == Kind::kThis || kind == Kind::kParameter || kind == Kind::kGlobal ||
+               kind == Kind::kLocal || kind == Kind::kField;
+  term.changing = kind == Kind::kContent || (kind == Kind::kOperation && key != Key::kNone);
+  for (const TermId id : {base, other}) {
+    if (!id.valid()) continue;
+    const Term& part = (*this)[id];
+    if (part.depth >= kDeepest) return Make(kind, key, Any(), other.valid() ? Any() : other, text);
+    term.depth = std::max<int>(term.depth, part.depth + 1);
+    term.portable = term.portable && part.portable;
+    term.vague = term.vague || part.vague;
+    term.plain = term.plain && part.plain;
+    term.changing = term.changing || part.changing;
+  }
+  const auto [entry, added] = ids_.try_emplace({kind, key, base, other, text}, terms_.size());
+  if (added) terms_.push_back(std::move(term));
+  return entry->second;
+}
+
+TermId Terms::Operation(const std::string& name, TermId left, TermId right) {
+  const TermId zero = Constant("0");
+  if (name == "!=") return Operation("!", Operation("==", left, right));
+  if (name == "!" && Is(left, Kind::kConstant)) return left == zero ? Constant("1") : zero;
+  if (name == "==") {
+    if (left == zero || right == zero) return Operation("!", left == zero ? right : left);
+    if (Is(left, Kind::kConstant) && Is(right, Kind::kConstant)) {
+      return left == right ? Constant("1") : zero;
+    }
+    if (right < left) std::swap(left, right);
+  }
+  return Make(Kind::kOperation, Key::kNone, left, right, name);
+}
+
+TermId Terms::Export(TermId id) {
+  if (!id.valid() || (*this)[id].portable) return id;
+  const Term& term = (*this)[id];
+  if (!term.base.valid()) return Any();
+  return Make(term.kind, term.key, Export(term.base), Export(term.other), term.text);
+}
+
+TermId Terms::Root(TermId id) const {
+  while ((*this)[id].base.valid()) id = (*this)[id].base;
+  return id;
+}
+
+TermId Terms::Whole(TermId id) const {
+  while (Is(id, Kind::kField) || Is(id, Kind::kElement)) id = (*this)[id].base;
+  return id;
+}
+
+bool Terms::Mentions(TermId whole, TermId part) const {
+  return whole.valid() && (whole == part || Mentions((*this)[whole].base, part) ||
+                           Mentions((*this)[whole].other, part));
+}
+
+bool Terms::SameShape(TermId first, TermId second) const {
+  if (!first.valid() || !second.valid()) return first == second;
+  const auto is_given = [&](TermId id) {
+    return Is(id, Kind::kThis) || Is(id, Kind::kParameter) || Is(id, Kind::kOpaque) ||
+           Is(id, Kind::kAny);
+  };
+  if (is_given(first) && is_given(second)) return true;
+  const Term& a = (*this)[first];
+  const Term& b = (*this)[second];
+  return a.kind == b.kind && a.key == b.key && a.text == b.text && SameShape(a.base, b.base) &&
+         SameShape(a.other, b.other);
+}
+
+MutexClass Terms::ClassOf(TermId mutex) const {
+  bool pointed_to = false;
+  for (; Is(mutex, Kind::kElement) || Is(mutex, Kind::kContent); mutex = (*this)[mutex].base) {
+    pointed_to = pointed_to || Is(mutex, Kind::kContent);
+  }
+  const bool named = Is(mutex, Kind::kField) || Is(mutex, Kind::kGlobal);
+  const Variable* variable = named ? index_.FindVariable((*this)[mutex].key) : nullptr;
+  if (variable == nullptr) return {};
+  // Every pair<K, mutex> has the one `second`, so its container names it better.
+  if (variable->in_library && variable->is_field) return ClassOf((*this)[mutex].base);
+  if (variable->name.empty()) return {};  // a lambda's capture
+  const bool owned = !variable->reference && index_.MutexIn(index_.TypeOf(variable->type));
+  return {variable->home, pointed_to && !owned};
+}
+
+std::string Terms::Spell(TermId id, const Function& function) const {
+  const Term& term = (*this)[id];
+  switch (term.kind) {
+    case Kind::kThis:
+      return "this";
+    case Kind::kParameter: {
+      const std::size_t index = static_cast<std::size_t>(term.key) - 1;
+      return index < function.parameters.size() ? function.parameters[index].name : "";
+    }
+    case Kind::kLocal:
+    case Kind::kConstant:
+      return term.text;
+    case Kind::kGlobal:
+    case Kind::kField: {
+      const Variable* variable = index_.FindVariable(term.key);
+      if (variable == nullptr) return "";
+      if (!term.base.valid() || Is(term.base, Kind::kThis)) return variable->name;
+      const std::string object = Spell(term.base, function);
+      if (object.empty()) return variable->qualified;
+      bool arrow = Is(term.base, Kind::kContent);
+      if (Is(term.base, Kind::kParameter)) {
+        const std::size_t index = static_cast<std::size_t>((*this)[term.base].key) - 1;
+        arrow = !function.parameters[index].reference;
+      }
+      return object + (arrow ? "->" : ".") + variable->name;
+    }
+    case Kind::kElement: {
+      const std::string object = Spell(term.base, function);
+      const std::string at = Spell(term.other, function);
+      return object.empty() ? "" : object + "[" + (at.empty() ? "..." : at) + "]";
+    }
+    case Kind::kContent:
+      return Spell(term.base, function);
+    default:
+      return "";
+  }
+}
+
+}  // namespace lp::cxx::check
