@@ -1,5 +1,7 @@
 #include "frontend/cxx/check/terms.h"
 
+#include <llvm/ADT/StringRef.h>
+
 #include <algorithm>
 
 namespace lp::cxx::check {
@@ -88,6 +90,12 @@ MutexClass Terms::ClassOf(TermId mutex) const {
   if (variable == nullptr) return {};
   // Every pair<K, mutex> has the one `second`, so its container names it better.
   if (variable->in_library && variable->is_field) return ClassOf((*this)[mutex].base);
+  // So does the variable that holds a wrapper, of which a program has many.
+  const llvm::StringRef owner = index_.TypeOf(variable->owner).name;
+  if (variable->is_field && (owner.ends_with_insensitive("mutex") || owner.ends_with("Lock") ||
+                             owner.ends_with("_lock"))) {
+    return ClassOf((*this)[mutex].base);
+  }
   if (variable->name.empty()) return {};  // a lambda's capture
   const bool owned = !variable->reference && index_.MutexIn(index_.TypeOf(variable->type));
   return {variable->home, pointed_to && !owned};

@@ -105,6 +105,7 @@ void Tracer::ApplyHolds(const Function& callee, const Behaviour& behaviour, cons
               .guard = Bind(kept.guard, binding),
               .when = Bind(kept.when, {.result = result}),
               .span = span};
+    if (!held.sure() && std::ranges::count(state_.held, held.mutex, &Held::mutex) != 0) continue;
     if (held.guard.valid()) {
       guards_[held.guard] = held.shared;
       state_.store[held.guard] = {held.mutex};

@@ -121,6 +121,7 @@ Value Tracer::Choose(const Expr& expr) {
   const State before = state_;
   State after{.dead = true};
   Value result{{}, test.origins};
+  TermId second;
   for (const bool way : {true, false}) {
     if (truth == (way ? 0 : 1)) continue;
     state_ = before;
@@ -129,6 +130,7 @@ Value Tracer::Choose(const Expr& expr) {
     Value value = EvaluateFull(expr.operands[runs_second ? 1 : 2]);
     if (!expr.text.empty() && !runs_second) value.term = terms_.Constant(way ? "1" : "0");
     if (state_.dead) continue;
+    if (runs_second) second = value.term;
     // A range-for declares its variable in an arm that has no test.
     if (expr.operands[0].kind == Kind::kCompute && expr.operands[0].operands.empty() &&
         expr.operands[0].text.empty() && way) {
@@ -145,6 +147,9 @@ Value Tracer::Choose(const Expr& expr) {
     Join(after, state_, terms_, Site(&expr));
   }
   state_ = std::move(after);
+  if (!expr.text.empty() && truth < 0 && second.valid()) {
+    result.term = terms_.Operation(expr.text, test.term, second);
+  }
   if (!result.term.valid()) result.term = Opaque(Site(&expr));
   return result;
 }

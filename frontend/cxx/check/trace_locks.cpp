@@ -131,6 +131,8 @@ void Tracer::Nest(Nesting nesting) {
   }
   const bool is_private = IsPrivate(first) || IsPrivate(second);
   if (a.home != b.home) {
+    // A pointer to a mutex is often another name for the one that is held.
+    if ((a.wild || b.wild) && MayBeSame(first, second)) return;
     const auto qualified = [&](TermId mutex) {
       while (terms_.ClassOf(mutex).home ==
              terms_.ClassOf(terms_[mutex].base.valid() ? terms_[mutex].base : terms_.Any()).home) {
@@ -191,7 +193,7 @@ void Tracer::Acquire(Acquisition acquisition) {
   // An open flag, as in `if (!already_locked)`, may be what makes this safe.
   const bool flagged = std::ranges::any_of(acquisition.conditions, [&](const auto& condition) {
     const Term& test = terms_[condition.first];
-    return !test.base.valid() || !test.portable;
+    return !test.base.valid() || !test.portable || test.text == "&&" || test.text == "||";
   });
   for (const Held& held : state_.held) {
     if (held.mutex != mutex || terms_[mutex].vague || given_up(held)) continue;
@@ -247,6 +249,13 @@ void Tracer::Hold(Held held) {
   held.statement = statement_;
   held.on_entry = state_.released.erase(held.mutex) != 0;
   if (held.on_entry) held.direct = false;
+  // A guard still releases a mutex that was dropped and taken again behind its back.
+  for (const auto& [guard, shared] : guards_) {
+    const auto bound = state_.store.find(guard);
+    if (!held.guard.valid() && bound != state_.store.end() && bound->second.term == held.mutex) {
+      held.guard = guard;
+    }
+  }
   if (held.direct) {
     const std::string name = Name(held.mutex);
     context_.trace.holds[statement_].mutexes.try_emplace(
