@@ -60,9 +60,9 @@ target_include_directories(lockplace_options INTERFACE
 target_include_directories(lockplace_options SYSTEM INTERFACE ${LLVM_INCLUDE_DIRS})
 target_compile_options(lockplace_options INTERFACE
   -Wall -Wextra -Wno-missing-field-initializers $<$<BOOL:${LOCKPLACE_WERROR}>:-Werror>)
-# Clang 19 warns inside libstdc++ 12's std::stable_sort.
+# False alarms inside libstdc++ 12: Clang's in std::stable_sort, and GCC's in "text" + std::string.
 target_compile_options(lockplace_options INTERFACE
-  $<$<CXX_COMPILER_ID:Clang>:-Wno-deprecated-declarations>)
+  $<$<CXX_COMPILER_ID:Clang>:-Wno-deprecated-declarations> $<$<CXX_COMPILER_ID:GNU>:-Wno-restrict>)
 target_link_libraries(lockplace_options INTERFACE fmt::fmt LLVM Threads::Threads)
 
 # One library for each folder. The further arguments are the libraries that it may use.
