@@ -27,8 +27,10 @@ TermId Tracer::Bind(TermId id, const Binding& binding) {
     bound = terms_.Make(term.kind, term.key, Bind(term.base, binding), Bind(term.other, binding));
   }
   if (!bound.valid()) bound = terms_.Any();
-  if (const auto type = context_.mutex_types.find(id); type != context_.mutex_types.end()) {
-    context_.mutex_types[bound] = context_.mutex_types[terms_.Export(bound)] = type->second;
+  if (binding.callee == nullptr) return bound;
+  const std::map<TermId, Key>& types = binding.callee->mutex_types;
+  if (const auto type = types.find(id); type != types.end()) {
+    behaviour_.mutex_types[bound] = behaviour_.mutex_types[terms_.Export(bound)] = type->second;
   }
   return bound;
 }
@@ -61,7 +63,7 @@ void Tracer::ApplyContract(const Function& callee, const Binding& binding, const
   };
   if (callee.contract.empty() && index_.TypeOf(callee.record).mutex &&
       callee.name.ends_with("::AssertHeld")) {
-    context_.mutex_types[binding.self] = callee.record;
+    behaviour_.mutex_types[binding.self] = callee.record;
     assume_held(binding.self);
   }
   for (const Expr& clause : callee.contract) {
@@ -118,8 +120,8 @@ void Tracer::ApplyHolds(const Function& callee, const Behaviour& behaviour, cons
   lost_.insert(behaviour.lost.begin(), behaviour.lost.end());
 }
 
-Value Tracer::Apply(const Function& callee, const Binding& binding, const Span& span) {
-  const Behaviour* behaviour = BehaviourOf(context_, callee);
+Value Tracer::Apply(const Function& callee, Binding binding, const Span& span) {
+  const Behaviour* behaviour = binding.callee = BehaviourOf(context_, callee);
   if (behaviour == nullptr) return {};
   context_.called.insert(&callee);
   Value result{Bind(behaviour->result.term, binding)};

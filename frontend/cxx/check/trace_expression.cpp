@@ -413,7 +413,7 @@ Value Tracer::Evaluate(const Expr& expr) {
       const TermId mutex = operands.empty()
                                ? terms_.Make(Term::Kind::kField, expr.key, terms_.Any())
                                : Evaluate(operands[0]).term;
-      context_.mutex_types[mutex] = context_.mutex_types[terms_.Export(mutex)] = expr.type;
+      behaviour_.mutex_types[mutex] = behaviour_.mutex_types[terms_.Export(mutex)] = expr.type;
       return {mutex};
     }
     case Kind::kLock:

@@ -52,8 +52,8 @@ Diagnostic UnorderedPair(const Index& index, const OrderEdge& edge) {
 Key Tracer::ClassKey(TermId mutex) const {
   const Key home = terms_.ClassOf(mutex).home;
   if (home != Key::kNone) return home;
-  const auto type = context_.mutex_types.find(mutex);
-  return type == context_.mutex_types.end() ? Key::kNone : type->second;
+  const auto type = behaviour_.mutex_types.find(mutex);
+  return type == behaviour_.mutex_types.end() ? Key::kNone : type->second;
 }
 
 std::string Tracer::Name(TermId term) const {
@@ -62,8 +62,8 @@ std::string Tracer::Name(TermId term) const {
 }
 
 bool Tracer::IsRecursive(TermId mutex) const {
-  const auto type = context_.mutex_types.find(mutex);
-  return type == context_.mutex_types.end() ||
+  const auto type = behaviour_.mutex_types.find(mutex);
+  return type == behaviour_.mutex_types.end() ||
          MayRecurse(index_, index_.TypeOf(type->second), context_.pthread_may_recurse);
 }
 
@@ -82,9 +82,10 @@ bool Tracer::MayBeSame(TermId first, TermId second) const {
     // Two arguments may be one object, but code cannot count on that.
     return a.home == b.home && !(terms_[first].plain && terms_[second].plain);
   }
-  const auto first_type = context_.mutex_types.find(first);
-  const auto second_type = context_.mutex_types.find(second);
-  return first_type == context_.mutex_types.end() || second_type == context_.mutex_types.end() ||
+  const auto first_type = behaviour_.mutex_types.find(first);
+  const auto second_type = behaviour_.mutex_types.find(second);
+  return first_type == behaviour_.mutex_types.end() ||
+         second_type == behaviour_.mutex_types.end() ||
          index_.Related(index_.TypeOf(first_type->second), index_.TypeOf(second_type->second));
 }
 
@@ -198,7 +199,7 @@ void Tracer::Acquire(Acquisition acquisition) {
   for (const Held& held : state_.held) {
     if (held.mutex != mutex || terms_[mutex].vague || given_up(held)) continue;
     const bool upgrades = held.shared && !acquisition.shared;
-    const Type& type = index_.TypeOf(context_.mutex_types[mutex]);
+    const Type& type = index_.TypeOf(behaviour_.mutex_types[mutex]);
     const bool allowed = IsRecursive(mutex) || (held.shared && type.name == "pthread_rwlock_t");
     if (!held.sure() || flagged || (allowed && !upgrades)) return;
     Diagnostic diagnostic =
@@ -328,7 +329,7 @@ void Tracer::End(std::size_t position, const Span& span) {
   state_.held.erase(state_.held.begin() + static_cast<std::ptrdiff_t>(position));
   unlocked_.insert(ClassKey(held.mutex));
   if (held.direct) context_.trace.holds[held.statement].unlocks.insert(statement_);
-  if (const auto giver = givers_.find(held.mutex); giver != givers_.end()) {
+  if (const auto giver = givers_.find(held.mutex); giver != givers_.end() && !held.direct) {
     context_.handed_over.emplace(giver->second, ClassKey(held.mutex));
   }
   if (std::ranges::count(state_.held, held.mutex, &Held::mutex) != 0) return;
@@ -421,7 +422,7 @@ std::optional<Value> Tracer::UseGuard(const Expr& call, const std::vector<Value>
       }
     } else if (type->mutex) {
       // As in optional<lock_guard>::emplace.
-      context_.mutex_types[term] = type->key;
+      behaviour_.mutex_types[term] = type->key;
       if (!library::Ties(name)) lost_.insert(ClassKey(term));
     }
     for (const Held& held : std::vector(state_.held)) {

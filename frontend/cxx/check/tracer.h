@@ -59,6 +59,7 @@ struct Behaviour {
   std::map<TermId, TermId> stores;  // into the object that it builds
   std::set<Key> lost;               // the classes that it may return with, for all that is known
   Value result;                     // no term if it is unknown
+  std::map<TermId, Key> mutex_types;
   std::string signal;
   bool throws = false;
 };
@@ -78,7 +79,6 @@ struct TraceContext {
   bool pthread_may_recurse = false;
   Trace trace;
   std::map<const Function*, std::optional<Behaviour>> behaviours;  // empty while it is being run
-  std::map<TermId, Key> mutex_types;
   std::set<const Function*> called;
   std::set<const Function*> started;  // as a thread
   std::vector<Leak> leaks;
@@ -118,6 +118,7 @@ class Tracer {
     std::vector<Value> arguments;
     TermId result;
     Key site = Key::kNone;
+    const Behaviour* callee = nullptr;
   };
 
   // trace.cpp
@@ -156,7 +157,7 @@ class Tracer {
 
   // trace_call.cpp
   Value Call(const Expr& expr);
-  Value Apply(const Function& callee, const Binding& binding, const Span& span);
+  Value Apply(const Function& callee, Binding binding, const Span& span);
   void ApplyContract(const Function& callee, const Binding& binding, const Span& span);
   void ApplyHolds(const Function& callee, const Behaviour& behaviour, const Binding& binding,
                   TermId result, const Span& span);
