@@ -6,7 +6,8 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.." || exit
 build_packages=(g++ cmake ninja-build llvm-19-dev libclang-19-dev libclang-cpp19-dev
   libclang-common-19-dev libfmt-dev libcli11-dev doctest-dev)
 # shellcheck disable=SC2034
-test_packages=("${build_packages[@]}" clang-19 libclang-rt-19-dev libabsl-dev make python3)
+test_packages=("${build_packages[@]}" clang-19 libclang-rt-19-dev libabsl-dev make python3
+  git clang-tools-19)
 
 # install_packages PACKAGE...: installs those that are missing, on Debian.
 install_packages() {

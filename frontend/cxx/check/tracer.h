@@ -2,7 +2,9 @@
 // leaves a Behaviour in terms of its parameters, which each call then replays.
 #pragma once
 
+#include <algorithm>
 #include <optional>
+#include <utility>
 
 #include "frontend/cxx/check/state.h"
 #include "frontend/cxx/check/trace.h"
