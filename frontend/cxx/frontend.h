@@ -5,6 +5,7 @@
 //   Link        all the Units of a program to its transactions, with no Clang.
 #pragma once
 
+#include <cstdint>
 #include <map>
 #include <memory>
 #include <optional>
@@ -19,7 +20,19 @@
 
 namespace lp::cxx {
 
+struct Preamble;
 struct Unit;
+
+// Keeps the parsed #includes at the top of one file from one Summarize to the next, which gives
+// the same Unit sooner. It is made anew when they or the headers change. For one set of flags, and
+// one call at a time.
+struct PreambleCache {
+  std::shared_ptr<const Preamble> preamble;
+  // The first #include of the file that leads to a header that is being edited, if one does: the
+  // offset of its name, and the file that it names. The preamble stops short of it.
+  std::uint32_t stop = UINT32_MAX;
+  std::string stop_header;
+};
 
 struct CompileCommand {
   std::string directory;
@@ -29,6 +42,7 @@ struct CompileCommand {
   std::vector<std::string> flags;
   // Text to use in place of what is on disk, by absolute path.
   std::map<std::string, std::string> unsaved;
+  std::shared_ptr<PreambleCache> preamble;  // may be null
 };
 
 struct Summary {

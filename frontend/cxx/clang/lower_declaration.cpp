@@ -127,7 +127,9 @@ UnitLowering::UnitLowering(clang::ASTContext& context, Positions& positions, Uni
       mangler_(clang::ItaniumMangleContext::create(context, context.getDiagnostics())) {}
 
 void UnitLowering::Run() {
-  VisitDeclarations(context_.getTranslationUnitDecl());
+  for (const clang::Decl* decl : context_.getTraversalScope()) {  // the caller lists them
+    if (!decl->isImplicit() && !IsLibrary(decl)) VisitDeclaration(decl);
+  }
   while (!pending_.empty()) {
     const clang::NamedDecl* decl = pending_.back();
     pending_.pop_back();

@@ -1,110 +1,25 @@
-// Runs Clang on one file, and watches its preprocessor.
+// Runs Clang on one file.
 #include <clang/AST/ASTConsumer.h>
-#include <clang/Basic/DiagnosticSema.h>
 #include <clang/Frontend/CompilerInstance.h>
 #include <clang/Frontend/FrontendAction.h>
-#include <clang/Frontend/TextDiagnosticPrinter.h>
-#include <clang/Lex/PPCallbacks.h>
 #include <clang/Lex/Preprocessor.h>
 #include <clang/Tooling/Tooling.h>
 #include <llvm/Support/Path.h>
 #include <llvm/Support/VirtualFileSystem.h>
 #include <llvm/Support/thread.h>
 
-#include "frontend/cxx/clang/lowering.h"
+#include "frontend/cxx/clang/preamble.h"
+#include "frontend/cxx/clang/watcher.h"
 #include "frontend/cxx/frontend.h"
 
 namespace lp::cxx {
 namespace {
 
-class Watcher : public clang::PPCallbacks {
- public:
-  Watcher(const clang::SourceManager& sources, Positions& positions, Unit& unit)
-      : sources_(sources), positions_(positions), unit_(unit) {}
-
-  void MacroExpands(const clang::Token& name, const clang::MacroDefinition& /*definition*/,
-                    clang::SourceRange range, const clang::MacroArgs* /*arguments*/) override {
-    const bool marker = name.getIdentifierInfo()->getName() == "LP_TRANSACTION";
-    if (sources_.isInSystemHeader(sources_.getExpansionLoc(range.getBegin()))) {
-      if (marker) unit_.misplaced_markers.push_back(positions_.Expanded(range));
-      return;
-    }
-    const Span span = positions_.Expanded(range);
-    positions_.macro_uses.insert(span);
-    if (marker) unit_.markers.push_back(span);
-  }
-
-  void InclusionDirective(clang::SourceLocation hash, const clang::Token& /*keyword*/,
-                          llvm::StringRef /*name*/, bool angled, clang::CharSourceRange name_range,
-                          clang::OptionalFileEntryRef file, llvm::StringRef search_path,
-                          llvm::StringRef /*relative_path*/, const clang::Module* /*module*/,
-                          bool /*imported*/, clang::SrcMgr::CharacteristicKind kind) override {
-    if (!file || kind != clang::SrcMgr::C_User) return;
-    Inclusion inclusion{.includer = unit_.main_file, .included = positions_.FileKey(*file)};
-    const clang::FileID includer = sources_.getFileID(hash);
-    if (const auto entry = sources_.getFileEntryRefForID(includer)) {
-      inclusion.includer = positions_.FileKey(includer);
-      inclusion.beside_includer = !angled && search_path == entry->getDir().getName();
-      if (name_range.getBegin().isFileID()) {
-        inclusion.name = {inclusion.includer, sources_.getFileOffset(name_range.getBegin()),
-                          sources_.getFileOffset(name_range.getEnd())};
-      }
-    }
-    unit_.inclusions.push_back(inclusion);
-  }
-
-  void FileChanged(clang::SourceLocation at, FileChangeReason reason,
-                   clang::SrcMgr::CharacteristicKind kind, clang::FileID /*previous*/) override {
-    if (reason == EnterFile && kind == clang::SrcMgr::C_User) {
-      positions_.FileKey(sources_.getFileID(at));
-    }
-  }
-
-  void SourceRangeSkipped(clang::SourceRange range, clang::SourceLocation end) override {
-    if (sources_.isInSystemHeader(end)) return;
-    unit_.skipped.push_back(positions_.Expanded({range.getBegin(), end}));
-  }
-
-  void Endif(clang::SourceLocation end, clang::SourceLocation begin) override {
-    if (sources_.isInSystemHeader(end)) return;
-    Span span = positions_.Expanded({begin, end});
-    if (!span.valid()) return;
-    const llvm::StringRef text = sources_.getBufferData(sources_.getFileID(begin));
-    span.begin = text.rfind('#', span.begin);
-    positions_.conditionals.push_back(span);
-  }
-
- private:
-  const clang::SourceManager& sources_;
-  Positions& positions_;
-  Unit& unit_;
-};
-
-// Prints errors, and keeps the one warning that matters here: a guard that Clang drops.
-class Printer : public clang::TextDiagnosticPrinter {
- public:
-  using TextDiagnosticPrinter::TextDiagnosticPrinter;
-
-  void HandleDiagnostic(clang::DiagnosticsEngine::Level level,
-                        const clang::Diagnostic& diagnostic) override {
-    if (level != clang::DiagnosticsEngine::Note)
-      in_error_ = level >= clang::DiagnosticsEngine::Error;
-    if (in_error_) TextDiagnosticPrinter::HandleDiagnostic(level, diagnostic);
-    if (in_error_ || diagnostic.getID() != clang::diag::warn_attribute_wrong_decl_type_str) return;
-    llvm::SmallString<128> message;
-    diagnostic.FormatDiagnostic(message);
-    if (message.str().contains("guarded_by")) ignored_guards.push_back(diagnostic.getLocation());
-  }
-
-  std::vector<clang::SourceLocation> ignored_guards;
-
- private:
-  bool in_error_ = false;
-};
-
 class Action : public clang::ASTFrontendAction {
  public:
-  Action(Summary& summary, Printer& printer) : summary_(summary), printer_(printer) {}
+  // `preamble` may be null.
+  Action(Summary& summary, Printer& printer, const Preamble* preamble)
+      : summary_(summary), printer_(printer), preamble_(preamble) {}
 
  private:
   class Consumer : public clang::ASTConsumer {
@@ -121,45 +36,112 @@ class Action : public clang::ASTFrontendAction {
     const clang::SourceManager& sources = compiler.getSourceManager();
     positions_.emplace(sources, compiler.getLangOpts(), *unit_);
     unit_->main_file = positions_->FileKey(sources.getMainFileID());
+    if (preamble_ != nullptr) Resume(*preamble_, compiler, *positions_, *unit_, summary_.inputs);
     compiler.getPreprocessor().addPPCallbacks(
         std::make_unique<Watcher>(sources, *positions_, *unit_));
     return std::make_unique<Consumer>(*this);
   }
 
   void Finish(clang::ASTContext& context) {
-    const clang::SourceManager& sources = context.getSourceManager();
-    for (auto file = sources.fileinfo_begin(); file != sources.fileinfo_end(); ++file) {
-      llvm::SmallString<256> path(file->first.getName());
-      sources.getFileManager().makeAbsolutePath(path);
-      summary_.inputs.emplace_back(path);
-    }
-    std::ranges::sort(summary_.inputs);
+    AddInputs(context.getSourceManager(), summary_.inputs);
     if (context.getDiagnostics().hasErrorOccurred()) return;
     context.getDiagnostics().setSuppressAllDiagnostics(true);
     for (const clang::SourceLocation at : printer_.ignored_guards) {
       unit_->ignored_guards.push_back(positions_->Expanded(at));
     }
+    context.setTraversalScope(TopLevel(preamble_, getCompilerInstance()));
     UnitLowering(context, *positions_, *unit_).Run();
+    // A header of the preamble is added again when the lowering first meets it.
+    std::set<Key> seen;
+    std::erase_if(unit_->files, [&](const File& file) { return !seen.insert(file.key).second; });
+    // Clang reads a class's fields from a preamble ahead of its other members.
+    for (Type& type : unit_->types) std::ranges::sort(type.member_names);
     summary_.unit = unit_;
   }
 
   Summary& summary_;
   Printer& printer_;
+  const Preamble* preamble_;
   std::shared_ptr<Unit> unit_ = std::make_shared<Unit>();
   std::optional<Positions> positions_;
 };
 
-llvm::IntrusiveRefCntPtr<llvm::vfs::FileSystem> FileSystemFor(const CompileCommand& command) {
-  auto overlay = llvm::makeIntrusiveRefCnt<llvm::vfs::OverlayFileSystem>(
-      llvm::vfs::createPhysicalFileSystem());
-  auto unsaved = llvm::makeIntrusiveRefCnt<llvm::vfs::InMemoryFileSystem>();
-  overlay->pushOverlay(unsaved);
-  overlay->setCurrentWorkingDirectory(command.directory);
-  for (const auto& [path, text] : command.unsaved) {
-    unsaved->addFile(path, 0, llvm::MemoryBuffer::getMemBufferCopy(text));
+// Runs an Action, after a preamble if one is asked for.
+class Runner : public clang::tooling::FrontendActionFactory {
+ public:
+  Runner(const CompileCommand& command, Summary& summary, Printer& printer)
+      : command_(command), summary_(summary), printer_(printer) {}
+
+  bool runInvocation(std::shared_ptr<clang::CompilerInvocation> invocation,
+                     clang::FileManager* files,
+                     std::shared_ptr<clang::PCHContainerOperations> containers,
+                     clang::DiagnosticConsumer* consumer) override {
+    llvm::IntrusiveRefCntPtr<llvm::vfs::FileSystem> system = files->getVirtualFileSystemPtr();
+    if (command_.preamble != nullptr) preamble_ = AttachPreamble(command_, *invocation, system);
+    const auto own =
+        llvm::makeIntrusiveRefCnt<clang::FileManager>(files->getFileSystemOpts(), system);
+    return FrontendActionFactory::runInvocation(invocation, own.get(), containers, consumer);
   }
-  return overlay;
-}
+
+  std::unique_ptr<clang::FrontendAction> create() override {
+    return std::make_unique<Action>(summary_, printer_, preamble_);
+  }
+
+ private:
+  const CompileCommand& command_;
+  Summary& summary_;
+  Printer& printer_;
+  const Preamble* preamble_ = nullptr;
+};
+
+// The disk, with the unsaved texts in place of their files, by whatever path those are reached.
+class UnsavedFiles : public llvm::vfs::ProxyFileSystem {
+ public:
+  explicit UnsavedFiles(const CompileCommand& command)
+      : ProxyFileSystem(llvm::vfs::createPhysicalFileSystem()) {
+    getUnderlyingFS().setCurrentWorkingDirectory(command.directory);
+    for (const auto& [path, text] : command.unsaved) {
+      // A preamble knows that a file has changed by its time.
+      const auto time = static_cast<std::time_t>(static_cast<std::uint64_t>(KeyOf(text)) >> 34U);
+      unsaved_.addFile(Resolve(path), time + 1, llvm::MemoryBuffer::getMemBufferCopy(text));
+      paths_.insert(Resolve(path));
+    }
+  }
+
+  llvm::ErrorOr<llvm::vfs::Status> status(const llvm::Twine& path) override {
+    const std::string real = Find(path);
+    if (real.empty()) return ProxyFileSystem::status(path);
+    const llvm::ErrorOr<llvm::vfs::Status> found = unsaved_.status(real);
+    return found ? llvm::vfs::Status::copyWithNewName(*found, path) : found;
+  }
+
+  bool exists(const llvm::Twine& path) override { return static_cast<bool>(status(path)); }
+
+  llvm::ErrorOr<std::unique_ptr<llvm::vfs::File>> openFileForRead(
+      const llvm::Twine& path) override {
+    const std::string real = Find(path);
+    if (real.empty()) return ProxyFileSystem::openFileForRead(path);
+    return llvm::vfs::File::getWithPath(unsaved_.openFileForRead(real), path);
+  }
+
+ private:
+  std::string Resolve(const llvm::Twine& path) {
+    llvm::SmallString<256> real;
+    if (!getRealPath(path, real)) return std::string(real);
+    real = path.str();
+    makeAbsolute(real);
+    llvm::sys::path::remove_dots(real, /*remove_dot_dot=*/true);
+    return std::string(real);
+  }
+
+  std::string Find(const llvm::Twine& path) {
+    std::string real = paths_.empty() ? "" : Resolve(path);
+    return paths_.contains(real) ? real : "";
+  }
+
+  llvm::vfs::InMemoryFileSystem unsaved_;
+  std::set<std::string> paths_;
+};
 
 std::vector<std::string> CommandLine(const CompileCommand& command) {
   std::vector<std::string> line = {"clang++"};
@@ -178,10 +160,11 @@ Summary Run(const CompileCommand& command) {
   Summary summary;
   llvm::raw_string_ostream errors(summary.compiler_errors);
   Printer printer(errors, new clang::DiagnosticOptions());
-  auto files = llvm::makeIntrusiveRefCnt<clang::FileManager>(clang::FileSystemOptions(),
-                                                             FileSystemFor(command));
-  clang::tooling::ToolInvocation invocation(
-      CommandLine(command), std::make_unique<Action>(summary, printer), files.get());
+  auto files = llvm::makeIntrusiveRefCnt<clang::FileManager>(
+      clang::FileSystemOptions(), llvm::makeIntrusiveRefCnt<UnsavedFiles>(command));
+  Runner runner(command, summary, printer);
+  clang::tooling::ToolInvocation invocation(CommandLine(command), &runner, files.get(),
+                                            std::make_shared<clang::PCHContainerOperations>());
   invocation.setDiagnosticConsumer(&printer);
   if (!invocation.run() || printer.getNumErrors() > 0) summary.unit = nullptr;
   return summary;

@@ -1,0 +1,2 @@
+#define TWICE(x) ((x) + (x))
+inline int forced = TWICE(1);
