@@ -7,7 +7,7 @@ build_packages=(g++ cmake ninja-build llvm-19-dev libclang-19-dev libclang-cpp19
   libclang-common-19-dev libfmt-dev libcli11-dev doctest-dev)
 # shellcheck disable=SC2034
 test_packages=("${build_packages[@]}" clang-19 libclang-rt-19-dev libabsl-dev make python3
-  git clang-tools-19)
+  git clang-tools-19 neovim)
 
 # install_packages PACKAGE...: installs those that are missing, on Debian.
 install_packages() {
