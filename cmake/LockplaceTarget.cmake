@@ -246,6 +246,10 @@ function(_lockplace_add_program members)
       "$<TARGET_FILE:Lockplace::lockplace>" internal-compile "${directory}" ${launcher})
   endforeach()
   file(GENERATE OUTPUT "${directory}/stamps.txt" CONTENT "${stamp_list}")
+  # For the language server, which plans as the build does.
+  list(JOIN arguments "\n" lines)
+  file(GENERATE OUTPUT "${directory}/options.txt"
+    CONTENT "${CMAKE_SOURCE_DIR}\n$<$<BOOL:${multi_config}>:--configuration=$<CONFIG>>\n${lines}\n")
 
   # For Make, CMake adds each depfile to those before it. A header that has been deleted would
   # make the plan run at every build.

@@ -3,6 +3,8 @@
 // They share a folder:
 //   tree/PATH        the rewritten copy of the file whose real path is /PATH, if it needs one
 //   stamps.txt       from CMake: a stamp's name and a source's path on each line
+//   options.txt      from CMake, for the language server: the planning step's working directory,
+//                    then an option on each line
 //   stamps/NAME      changes when the copies that this source's compiler reads do
 //   stamps/others    the same for all the files that CMake could not list
 //   plan, plan.d     the stamp and the depfile of the planning step

@@ -18,6 +18,7 @@
 #include "generated/version.h"
 #include "ir/lock_graph.h"
 #include "tools/commands.h"
+#include "tools/lsp/server.h"
 #include "verify/flow_runs.h"
 
 namespace lp {
@@ -214,6 +215,39 @@ CLI::App* AddBuildPlan(CLI::App& app, InputOptions& input, PlanOptions& plan,
   return &command;
 }
 
+CLI::App* AddLsp(CLI::App& app, InputOptions& input, PlanOptions& plan) {
+  CLI::App& command = *app.add_subcommand("lsp", "Serve an editor over standard input and output");
+  command.footer(
+      "Compiler flags follow '--'. With no -p, it looks for compile_commands.json in\n"
+      "each folder above a file, and in that folder's build/.");
+  AddInputOptions(command, input);
+  command.remove_option(command.get_option("FILE"));
+  command.remove_option(command.get_option("--no-progress"));
+  AddPlanOptions(command, plan);
+  command.add_flag("--stdio")->group("");  // some clients always pass it
+  return &command;
+}
+
+void TakeCompilerFlags(std::vector<std::string>& words, InputOptions& input) {
+  if (const auto dashes = std::find(words.begin(), words.end(), "--"); dashes != words.end()) {
+    input.compiler_flags.assign(dashes + 1, words.end());
+    words.erase(dashes, words.end());
+  }
+}
+
+std::optional<lsp::Options> ParseBuildOptions(std::vector<std::string> words) try {
+  lsp::Options options;
+  RewriteOptions unused;
+  CLI::App app;
+  AddBuildPlan(app, options.input, options.plan, unused);
+  TakeCompilerFlags(words, options.input);
+  words.insert(words.begin(), {"internal-plan", "--directory=."});
+  app.parse(std::vector<std::string>(words.rbegin(), words.rend()));
+  return options;
+} catch (const CLI::ParseError&) {
+  return std::nullopt;
+}
+
 ExitStatus Main(std::vector<std::string> words) {
   InputOptions input;
   PlanOptions plan;
@@ -231,13 +265,11 @@ ExitStatus Main(std::vector<std::string> words) {
   const CLI::App* check = AddCheck(app, input, plan);
   const CLI::App* verify = AddVerify(app, input, plan, verify_options);
   const CLI::App* adopt = AddAdopt(app, input, plan, adopt_options);
+  const CLI::App* server = AddLsp(app, input, plan);
   AddBuildPlan(app, input, plan, rewrite_options);
   app.footer(kExamples);
 
-  if (const auto dashes = std::find(words.begin(), words.end(), "--"); dashes != words.end()) {
-    input.compiler_flags.assign(dashes + 1, words.end());
-    words.erase(dashes, words.end());
-  }
+  TakeCompilerFlags(words, input);
   try {
     app.parse(std::vector<std::string>(words.rbegin(), words.rend()));
   } catch (const CLI::Success& request) {
@@ -253,6 +285,7 @@ ExitStatus Main(std::vector<std::string> words) {
     return WrongCall(error.what());
   }
   if (app.get_subcommands().empty()) return WrongCall("name a command, such as rewrite or report");
+  if (server->parsed()) return lsp::RunServer({input, plan}, ParseBuildOptions);
   if (input.files.empty() && input.database.empty())
     return WrongCall("name a FILE, or a build with -p");
 

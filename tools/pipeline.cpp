@@ -99,22 +99,6 @@ void LoadCxx(const std::vector<std::string>& files, const InputOptions& options,
   llvm::append_range(workspace.diagnostics, diagnostics);
 }
 
-void LoadProfiles(const std::vector<std::string>& paths, Workspace& workspace) {
-  std::vector<FileId> profiles;
-  for (const std::string& path : paths) {
-    if (std::optional<std::string> text = ReadFile(path, kMaxDataBytes, workspace.diagnostics)) {
-      profiles.push_back(workspace.sources.Add(path, std::move(*text)));
-      workspace.inputs.push_back(path);
-    }
-  }
-  if (profiles.empty()) return;
-  SortUnique(profiles);
-  for (LoadedProgram& loaded : workspace.programs) {
-    llvm::append_range(workspace.diagnostics,
-                       ApplyProfiles(profiles, workspace.sources, loaded.program));
-  }
-}
-
 void CheckGraphRules(const LoadedProgram& loaded, Diagnostics& diagnostics) {
   const PlanOptions& options = loaded.plan.options;
   if (AsGraphProtocol(options.protocol) == nullptr || options.protocol == Protocol::kTree) return;
@@ -131,6 +115,22 @@ void CheckGraphRules(const LoadedProgram& loaded, Diagnostics& diagnostics) {
 }
 
 }  // namespace
+
+void LoadProfiles(const std::vector<std::string>& paths, Workspace& workspace) {
+  std::vector<FileId> profiles;
+  for (const std::string& path : paths) {
+    if (std::optional<std::string> text = ReadFile(path, kMaxDataBytes, workspace.diagnostics)) {
+      profiles.push_back(workspace.sources.Add(path, std::move(*text)));
+      workspace.inputs.push_back(path);
+    }
+  }
+  if (profiles.empty()) return;
+  SortUnique(profiles);
+  for (LoadedProgram& loaded : workspace.programs) {
+    llvm::append_range(workspace.diagnostics,
+                       ApplyProfiles(profiles, workspace.sources, loaded.program));
+  }
+}
 
 Workspace Load(const InputOptions& options, Progress& progress) {
   Workspace workspace;

@@ -53,6 +53,8 @@ struct Workspace {
 };
 
 Workspace Load(const InputOptions& options, Progress& progress);
+// The last part of Load.
+void LoadProfiles(const std::vector<std::string>& paths, Workspace& workspace);
 void PlanAll(Workspace& workspace, const PlanOptions& options, Progress& progress);
 
 // An error for each plan that the independent checker rejects. PlanAll calls it.

@@ -8,9 +8,7 @@
 #include "tools/files.h"
 
 namespace lp {
-namespace {
 
-// LLVM's parser recurses.
 bool NestsTooDeeply(llvm::StringRef text) {
   constexpr int kMaxDepth = 100;
   int depth = 0;
@@ -28,8 +26,6 @@ bool NestsTooDeeply(llvm::StringRef text) {
   }
   return depth > kMaxDepth;
 }
-
-}  // namespace
 
 std::optional<llvm::json::Value> ReadJson(const std::string& path, Code malformed,
                                           Diagnostics& diagnostics) {

@@ -10,6 +10,9 @@
 
 namespace lp {
 
+// LLVM's parser recurses, so ask this first.
+bool NestsTooDeeply(llvm::StringRef text);
+
 // The value, or nothing and an error. `malformed` takes the path and a reason. The file may have a
 // byte-order mark, and then be in UTF-16, as some shells save a command's output.
 std::optional<llvm::json::Value> ReadJson(const std::string& path, Code malformed,
