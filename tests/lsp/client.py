@@ -25,8 +25,8 @@ def offset_of(text: str, at: Json) -> int:
 
 
 def edited(text: str, edits: list[Json]) -> str:
-    spans = [(offset_of(text, each["range"]["start"]), number, offset_of(text, each["range"]["end"]))
-             for number, each in enumerate(edits)]
+    spans = [(offset_of(text, span["start"]), number, offset_of(text, span["end"]))
+             for number, span in enumerate(each["range"] for each in edits)]
     for begin, number, end in sorted(spans, reverse=True):
         text = text[:begin] + edits[number]["newText"] + text[end:]
     return text
@@ -63,7 +63,8 @@ class Client:
         self.write(b"Content-Length: %d\r\n\r\n%s" % (len(body), body))
 
     def tell(self, method: str, params: Json, **more: Json) -> None:
-        self.frame(json.dumps({"jsonrpc": "2.0", "method": method, "params": params, **more}).encode())
+        message = {"jsonrpc": "2.0", "method": method, "params": params, **more}
+        self.frame(json.dumps(message).encode())
 
     def send(self, method: str, params: Json) -> int:
         self.count += 1

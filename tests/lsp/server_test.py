@@ -75,7 +75,8 @@ class Protocol(Case):
                            (b'{"id": {}, "method": "x"}', -32600)]:
             client.frame(body)
             self.assertEqual(client.answer(None)["error"]["code"], code, body[:20])
-        client.write(b"noise\r\n\r\nContent-Length: -4\r\n\r\nContent-Length: 9" + b"9" * 30 + b"\n\n")
+        client.write(b"noise\r\n\r\nContent-Length: -4\r\n\r\n")
+        client.write(b"Content-Length: " + b"9" * 30 + b"\n\n")
         path = self.open("a.txn", SCRIPT)
         name = {"uri": path.as_uri()}
         for params in [None, 3, {}, {"textDocument": name},
@@ -92,7 +93,8 @@ class Protocol(Case):
         self.assertEqual(len(self.lenses(path)), 2)
 
     def test_exit_without_shutdown_fails(self):
-        for data in [b"", b'Content-Length: 17\r\n\r\n{"method":"exit"}', b"Content-Length: 99\n\n{"]:
+        for data in [b"", b'Content-Length: 17\r\n\r\n{"method":"exit"}',
+                     b"Content-Length: 99\n\n{"]:
             self.assertEqual(subprocess.run([LOCKPLACE, "lsp"], input=data).returncode, 1)
 
     def test_cancellation_and_a_crash_of_clang(self):
@@ -170,7 +172,8 @@ class Cxx(Case):
         hover = client.query("hover", path, "from.balance < amount")["contents"]["value"]
         self.assertIn("`from.mu`, exclusive: this step reads `from.balance`", hover)
         self.assertRegex(hover, r"`to.mu`, exclusive: line \d+ needs it later")
-        self.assertIn("weight 10", client.query("hover", path, "LP_TRANSACTION")["contents"]["value"])
+        self.assertIn("weight 10",
+                      client.query("hover", path, "LP_TRANSACTION")["contents"]["value"])
 
         broken = client.replace(path, "Ledger ledger;", "Ledger ledger;\nint half(")
         self.assertEqual(client.diagnostics(path, broken), [])
@@ -189,11 +192,13 @@ class Cxx(Case):
     def test_written_locks_stay_beside_other_transactions(self):
         client = self.start()
         path = self.open("bank.cpp", (DATA / "bank.cpp").read_text())
-        self.assertEqual(self.act(path, "ledger.fees +=", "Write the locks out in place: 'Pay' and 1"), [])
+        title = "Write the locks out in place: 'Pay' and 1"
+        self.assertEqual(self.act(path, "ledger.fees +=", title), [])
         self.assertEqual(client.texts[path].count("LP_TRANSACTION"), 1)  # the one with its own lock
         path.write_text(client.texts[path])
         self.run_ok(LOCKPLACE, "rewrite", path, "-o", "out.cpp")
-        self.run_ok("g++", "-Wall", "-Werror", "-fsanitize=thread", "-I", SOURCE / "runtime", "out.cpp")
+        self.run_ok("g++", "-Wall", "-Werror", "-fsanitize=thread", "-I", SOURCE / "runtime",
+                    "out.cpp")
         self.run_ok("./a.out")
 
     def test_annotations(self):
