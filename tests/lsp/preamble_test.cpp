@@ -80,9 +80,9 @@ void EditFixture(const std::string& folder, const std::string& runtime) {
   command.flags.insert(command.flags.end(),
                        {"-Xclang", "-include", "-Xclang", folder + "/forced.h"});
   Compare("first parse", command, Expect::kNew);
-  Replace(command, file, "+= 1;", "+=");
+  Replace(command, file, "+= 1;", "+= (");
   Compare("half-typed code", command, Expect::kError);
-  Replace(command, file, "+=\n", "+= 20;\n");
+  Replace(command, file, "+= (", "+= 20;");
   Compare("an edit of the body", command, Expect::kReused);
   Replace(command, header, "kStep = 1", "kStep = 2");
   Compare("an edit of a header that keeps its size", command, Expect::kNew);

@@ -90,7 +90,8 @@ Prefix FindPrefix(llvm::StringRef text, const PreambleCache& cache,
     const std::size_t begin = each.line.begin() - text.begin();
     if (begin + each.line.size() > cache.stop) {
       const auto header = files.getBufferForFile(cache.stop_header);
-      if (header && depth == 0 && each.name == "include" && begin < cache.stop &&
+      if (header && depth == 0 && each.name == "include" &&
+          each.operand.begin() == text.begin() + cache.stop &&
           each.line.contains(llvm::sys::path::filename(cache.stop_header))) {
         size = begin;
         libraries = LeadingLibraries((*header)->getBuffer(), language);
