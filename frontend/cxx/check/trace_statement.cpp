@@ -75,6 +75,8 @@ Tracer::Flow Tracer::ExecuteBlock(const Stmt& block, States states) {
   for (std::size_t i = 0; i < statements.size(); ++i) {
     const Stmt& statement = *statements[i];
     if (statement.kind == Kind::kTransaction) ++transactions_;
+    // So is one whose locks have been written out.
+    if (!statement.declares.empty() && statement.declares[0].name == "lp_locks") ++transactions_;
     if (statement.kind == Kind::kCase && cases_ != nullptr) Append(states, *cases_);
     // A jump backwards is not followed.
     for (std::size_t j = 0; j < i && statement.kind == Kind::kLabel; ++j) {
