@@ -8,6 +8,8 @@
 #include <llvm/Support/VirtualFileSystem.h>
 #include <llvm/Support/thread.h>
 
+#include <tuple>
+
 #include "frontend/cxx/clang/preamble.h"
 #include "frontend/cxx/clang/watcher.h"
 #include "frontend/cxx/frontend.h"
@@ -99,7 +101,7 @@ class UnsavedFiles : public llvm::vfs::ProxyFileSystem {
  public:
   explicit UnsavedFiles(const CompileCommand& command)
       : ProxyFileSystem(llvm::vfs::createPhysicalFileSystem()) {
-    getUnderlyingFS().setCurrentWorkingDirectory(command.directory);
+    std::ignore = getUnderlyingFS().setCurrentWorkingDirectory(command.directory);
     for (const auto& [path, text] : command.unsaved) {
       // A preamble knows that a file has changed by its time.
       const auto time = static_cast<std::time_t>(static_cast<std::uint64_t>(KeyOf(text)) >> 34U);
@@ -129,7 +131,7 @@ class UnsavedFiles : public llvm::vfs::ProxyFileSystem {
     llvm::SmallString<256> real;
     if (!getRealPath(path, real)) return std::string(real);
     real = path.str();
-    makeAbsolute(real);
+    std::ignore = makeAbsolute(real);
     llvm::sys::path::remove_dots(real, /*remove_dot_dot=*/true);
     return std::string(real);
   }
