@@ -67,6 +67,7 @@ void AddScriptHints(const Transaction& transaction, const Plan& plan, std::vecto
                      spelled[i + action.position], Label(plan, action), trails});
   }
   std::vector<std::uint32_t> sources;
+  sources.reserve(plan.order.size());
   for (const StepId step : plan.order) sources.push_back(step.index());
   const std::vector<bool> moved = OutOfOrder(sources);
   for (std::size_t i = 0; i < moved.size(); ++i) {
