@@ -136,6 +136,7 @@ std::set<Origin> Tracer::Access(TermId object, bool writes, const Span& span) {
 
   std::set<Origin> origins;
   std::vector<TermId> mutexes;
+  mutexes.reserve(guards->size());
   for (const Expr& guard : *guards) mutexes.push_back(MutexOf(guard, {.self = terms_[data].base}));
   // Data with several guards is read under any one of them.
   const auto held_one = std::ranges::find_if(mutexes, [&](TermId mutex) {
@@ -160,6 +161,7 @@ std::set<Origin> Tracer::Access(TermId object, bool writes, const Span& span) {
 void Tracer::Act(const BlindWrite& write, const std::set<Origin>& inputs, const Calls& calls) {
   if (terms_[write.data].vague || transactions_ > 0 || function_.name == "main") return;
   std::vector<Origin> bases;
+  bases.reserve(state_.checks.size() + inputs.size());
   for (const auto& [origin, way] : state_.checks) bases.push_back(origin);
   if (write.replaces) llvm::append_range(bases, inputs);
   for (const Origin& origin : bases) {
