@@ -84,7 +84,12 @@ void EditFixture(const std::string& folder, const std::string& runtime) {
   Compare("half-typed code", command, Expect::kError);
   Replace(command, file, "+= (", "+= 20;");
   Compare("an edit of the body", command, Expect::kReused);
-  Replace(command, header, "kStep = 1", "kStep = 2");
+  Replace(command, file, "<vector>", "<vecto>");
+  Compare("a missing header", command, Expect::kError);
+  Replace(command, file, "<vecto>", "<vector>");
+  Replace(command, header, "kStep = 1", "kStep = 1, broken = (");
+  Compare("an error in a header", command, Expect::kError);
+  Replace(command, header, "kStep = 1, broken = (", "kStep = 2");
   Compare("an edit of a header that keeps its size", command, Expect::kNew);
   command.preamble->stop = Replace(command, file, "\"store.h\"", "\"store.h\"");
   command.preamble->stop_header = header;

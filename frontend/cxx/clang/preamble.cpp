@@ -21,6 +21,7 @@ struct Preamble {
   std::vector<std::string> inputs;
   std::vector<clang::LocalDeclID> declarations;
   unsigned counter = 0;  // __COUNTER__, which Clang would start again
+  bool broken = false;
 };
 
 namespace {
@@ -106,6 +107,20 @@ Prefix FindPrefix(llvm::StringRef text, const PreambleCache& cache,
   return {text.take_front(size).str() + libraries, size};
 }
 
+// A preamble that lacks a header must not be used, and Clang builds one without an error.
+class MissingHeaders : public clang::PPCallbacks {
+ public:
+  explicit MissingHeaders(bool& found) : found_(found) {}
+
+  bool FileNotFound(llvm::StringRef /*name*/) override {
+    found_ = true;
+    return false;
+  }
+
+ private:
+  bool& found_;
+};
+
 class Recorder : public clang::PreambleCallbacks {
  public:
   Recorder(Preamble& preamble, const Printer& printer) : preamble_(preamble), printer_(printer) {}
@@ -117,6 +132,7 @@ class Recorder : public clang::PreambleCallbacks {
     preamble_.seen.main_file = positions_->FileKey(sources.getMainFileID());
     clang::Preprocessor& preprocessor = compiler.getPreprocessor();
     preprocessor.addPPCallbacks(std::make_unique<Watcher>(sources, *positions_, preamble_.seen));
+    preprocessor.addPPCallbacks(std::make_unique<MissingHeaders>(preamble_.broken));
     preprocessor.setTokenWatcher(
         [this](const clang::Token& token) { at_end_ = token.is(clang::tok::eof); });
   }
@@ -167,6 +183,7 @@ class Recorder : public clang::PreambleCallbacks {
     preamble_.macro_uses = positions_->macro_uses;
     preamble_.conditionals = positions_->conditionals;
     preamble_.counter = compiler_->getPreprocessor().getCounterValue();
+    preamble_.broken = preamble_.broken || compiler_->getDiagnostics().hasErrorOccurred();
     AddInputs(sources, preamble_.inputs);
   }
 
@@ -193,7 +210,7 @@ std::shared_ptr<const Preamble> Build(const clang::CompilerInvocation& invocatio
       clang::PrecompiledPreamble::Build(invocation, &text, bounds, *engine, std::move(files),
                                         std::make_shared<clang::PCHContainerOperations>(),
                                         /*StoreInMemory=*/true, "", recorder);
-  if (!parsed || printer.getNumErrors() > 0) return nullptr;
+  if (!parsed || preamble->broken || printer.getNumErrors() > 0) return nullptr;
   preamble->parsed = std::move(*parsed);
   return preamble;
 }
