@@ -3,12 +3,14 @@ project(Lockplace VERSION 0.1.0 DESCRIPTION "lock-placement compiler for C++" LA
 
 option(LOCKPLACE_TESTS "Build lockplace's tests" ${PROJECT_IS_TOP_LEVEL})
 option(LOCKPLACE_INSTALL "Add lockplace's install rules" ${PROJECT_IS_TOP_LEVEL})
+option(LOCKPLACE_UNITY "Compile each folder as one file: faster from scratch, slower after an edit" ON)
 option(LOCKPLACE_WERROR "Treat warnings as errors" OFF)
 if(PROJECT_IS_TOP_LEVEL)
   set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
   if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
     set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
   endif()
+  string(REPLACE -O3 -O2 CMAKE_CXX_FLAGS_RELEASE "${CMAKE_CXX_FLAGS_RELEASE}")
 else()
   # This is a tool of the enclosing build. That build's flags, such as sanitizers, another standard
   # library or -fno-exceptions, would not suit Debian's LLVM libraries.
@@ -21,7 +23,6 @@ else()
   endforeach()
   set_directory_properties(PROPERTIES COMPILE_OPTIONS -O1 COMPILE_DEFINITIONS NDEBUG
     INCLUDE_DIRECTORIES "" LINK_OPTIONS "")
-  set(CMAKE_UNITY_BUILD OFF)
 endif()
 
 set(CMAKE_CXX_STANDARD 20)
@@ -65,23 +66,35 @@ target_compile_options(lockplace_options INTERFACE
   $<$<CXX_COMPILER_ID:Clang>:-Wno-deprecated-declarations> $<$<CXX_COMPILER_ID:GNU>:-Wno-restrict>)
 target_link_libraries(lockplace_options INTERFACE fmt::fmt LLVM Threads::Threads)
 
+# Most of the time of a build, and of clang-tidy, goes on headers. Reading them once for a folder
+# asks that the private names of its files differ.
+function(lockplace_unite target)
+  get_target_property(sources ${target} SOURCES)
+  foreach(source IN LISTS sources)
+    get_filename_component(folder ${source} DIRECTORY)
+    get_filename_component(folder ${folder} NAME)
+    if(NOT source MATCHES "/main\\.cpp$")
+      set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
+    endif()
+  endforeach()
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${LOCKPLACE_UNITY} UNITY_BUILD_MODE GROUP)
+endfunction()
+
 # One library for each folder. The further arguments are the libraries that it may use.
 function(lockplace_library name folder)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*.cpp)
   list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
-  if(sources)
-    add_library(lockplace_${name} STATIC ${sources})
-    target_link_libraries(lockplace_${name} PUBLIC lockplace_options ${ARGN})
-  else()
-    add_library(lockplace_${name} INTERFACE)
-    target_link_libraries(lockplace_${name} INTERFACE lockplace_options ${ARGN})
-  endif()
+  add_library(lockplace_${name} STATIC ${sources})
+  target_link_libraries(lockplace_${name} PUBLIC lockplace_options ${ARGN})
+  lockplace_unite(lockplace_${name})
 endfunction()
 
 lockplace_library(ir ir)
 lockplace_library(script frontend/script lockplace_ir)
 lockplace_library(profile frontend/profile lockplace_ir)
 lockplace_library(cxx frontend/cxx lockplace_ir ${LOCKPLACE_CLANG_LIBRARY})
+# GCC sees a null pointer in Clang's lazy pointers, where none can be.
+target_compile_options(lockplace_cxx PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-nonnull>)
 lockplace_library(cost cost lockplace_ir)
 lockplace_library(passes passes lockplace_cost)
 lockplace_library(emit emit lockplace_cost)

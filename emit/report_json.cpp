@@ -10,9 +10,9 @@ namespace {
 
 constexpr std::size_t kMaxPageItems = 1000;
 
-class Writer {
+class JsonWriter {
  public:
-  Writer(llvm::json::OStream& json, bool for_page) : json_(json), for_page_(for_page) {}
+  JsonWriter(llvm::json::OStream& json, bool for_page) : json_(json), for_page_(for_page) {}
 
   void Write(const Report& report) {
     json_.object([&] {
@@ -187,7 +187,7 @@ void WriteCost(llvm::json::OStream& json, llvm::StringRef key, Cost cost) {
 }
 
 void WriteReportObject(const Report& report, bool for_page, llvm::json::OStream& json) {
-  Writer(json, for_page).Write(report);
+  JsonWriter(json, for_page).Write(report);
 }
 
 void WriteJson(const Report& report, llvm::raw_ostream& out) {

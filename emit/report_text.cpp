@@ -19,7 +19,7 @@ constexpr std::size_t kMaxLockedSteps = 120;
 constexpr std::size_t kMaxChartSteps = 60;
 constexpr std::size_t kMaxChartLocks = 12;
 constexpr std::size_t kMaxColumnBytes = 24;
-constexpr std::size_t kMaxStepBytes = 56;
+constexpr std::size_t kMaxShownStepBytes = 56;
 
 std::string Pad(const std::string& text, std::size_t width) {
   return text + std::string(width - std::min(width, DisplayWidth(text)), ' ');
@@ -104,7 +104,7 @@ void WriteChart(const TransactionReport& transaction, bool with_lines, llvm::raw
   for (std::uint32_t i = 0; i < shown; ++i) {
     const ReportStep& step = transaction.steps[i];
     const std::string line = with_lines ? fmt::format("line {}: ", step.line) : "";
-    rows.push_back({fmt::format("{:4}", i + 1), line + OneLine(step.text, kMaxStepBytes)});
+    rows.push_back({fmt::format("{:4}", i + 1), line + OneLine(step.text, kMaxShownStepBytes)});
     for (const ReportLock* lock : locks) rows.back().emplace_back(Cell(*lock, i));
   }
   rows.push_back({"cost", ""});

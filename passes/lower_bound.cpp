@@ -12,7 +12,7 @@
 namespace lp {
 namespace {
 
-constexpr Cost kInfinite = std::numeric_limits<Cost>::infinity();
+constexpr Cost kUnbounded = std::numeric_limits<Cost>::infinity();
 
 // Without dependencies, strict locking is a one-machine schedule run backwards from the end: each
 // lock is a job as long as its steps, and Smith's rule is best. Two-phase locking has two machines,
@@ -45,14 +45,14 @@ Cost SchedulingBound(const Sequence& sequence) {
 // the last is entered.
 Cost TreeBound(const Sequence& sequence) {
   Cost bound = 0;
-  Cost shortest = kInfinite;
+  Cost shortest = kUnbounded;
   for (const SequenceStep& step : sequence.steps) {
     for (const LockId lock : step.locks) bound += step.duration * sequence.locks[lock].weight;
     // One step with several locks can enter several children.
     shortest = std::min(shortest, step.locks.size() > 1 ? 0 : step.duration);
   }
   const IdVector<LockId, Cost> cuts = CheapestCuts(sequence);
-  IdVector<LockId, Cost> lightest(cuts.size(), kInfinite);
+  IdVector<LockId, Cost> lightest(cuts.size(), kUnbounded);
   IdVector<LockId, std::size_t> children(cuts.size());
   for (const LockId lock : cuts.ids()) {
     const LockId parent = sequence.locks[lock].parent;

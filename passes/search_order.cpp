@@ -11,7 +11,7 @@
 namespace lp {
 namespace {
 
-using Node = PrecedenceGraph::Node;
+using GraphNode = PrecedenceGraph::Node;
 
 // A node's subtree, as an interval of a depth-first numbering. Without a tree it is the lock alone.
 struct Interval {
@@ -49,7 +49,7 @@ class Search {
         nodes_(graph.WithJoins(start)),
         numbers_(graph.size(), UINT32_MAX),
         dragged_(graph.size()) {
-    for (const Node node : nodes_) costs_.push_back(prefix_.Push(node));
+    for (const GraphNode node : nodes_) costs_.push_back(prefix_.Push(node));
     Rewind();
     for (const StepId step : start) {
       const auto& locks = sequence.steps[step].locks;
@@ -62,7 +62,7 @@ class Search {
     const double ample = std::min(1.0, static_cast<double>(budget) / (20'000.0 * nodes_.size()));
     const Cost heat = 4 * ample * TypicalChange();
     const std::uint64_t annealing = budget - budget / 16;
-    std::vector<Node> best = nodes_;
+    std::vector<GraphNode> best = nodes_;
     Cost least = Total();
     while (work() < annealing && Cheaper(lower_bound, least)) {
       while (prefix_.size() + 1 < nodes_.size() && work() < annealing) {
@@ -113,7 +113,7 @@ class Search {
   }
 
   // The steps under the lock of `node`, or under one of that lock's ancestors.
-  Interval PickSubtree(Node node) {
+  Interval PickSubtree(GraphNode node) {
     if (numbers_[node] == UINT32_MAX) return {0, 0};
     LockId lock = sequence_.steps[StepId(node)].locks.front();
     while (sequence_.locks[lock].parent.valid() && random_.Below(2) == 0) {
@@ -151,7 +151,7 @@ class Search {
     window_.clear();
     moved_.clear();
     for (std::size_t i = 0; i < length; ++i) {
-      const Node node = node_at(i);
+      const GraphNode node = node_at(i);
       if (i >= block && dragged_[node] != round_ &&
           numbers_[node] - subtree.begin >= subtree.size) {
         window_.push_back(node);
@@ -159,7 +159,7 @@ class Search {
       }
       moved_.push_back(node);
       const auto bound = forwards ? graph_.After(node) : graph_.Before(node);
-      for (const Node other : bound) dragged_[other] = round_;
+      for (const GraphNode other : bound) dragged_[other] = round_;
       work_ += bound.size();
     }
     work_ += length + 8;
@@ -187,7 +187,7 @@ class Search {
   // Undoes moves that gain nothing, by swapping neighbours back. Steps that are out of their given
   // order cannot depend on each other, so the joins can go.
   void Tidy(std::uint64_t until) {
-    std::erase_if(nodes_, [&](Node node) { return !graph_.IsStep(node); });
+    std::erase_if(nodes_, [&](GraphNode node) { return !graph_.IsStep(node); });
     while (prefix_.size() < nodes_.size()) Advance();
     for (bool changed = true; changed && work() < until;) {
       changed = false;
@@ -204,12 +204,12 @@ class Search {
   const PrecedenceGraph& graph_;
   PrefixCost prefix_;  // the nodes before the cursor
   IdVector<LockId, Interval> subtrees_;
-  std::vector<Node> nodes_;
+  std::vector<GraphNode> nodes_;
   std::vector<Cost> costs_;             // by position
   std::vector<std::uint32_t> numbers_;  // by node: its first lock in the depth-first numbering
   std::vector<std::uint64_t> dragged_;  // by node: the last round in which it had to go along
-  std::vector<Node> window_;
-  std::vector<Node> moved_;
+  std::vector<GraphNode> window_;
+  std::vector<GraphNode> moved_;
   std::vector<Cost> window_costs_;
   std::uint64_t round_ = 0;
   std::uint64_t work_ = 0;

@@ -11,12 +11,12 @@
 namespace lp {
 namespace {
 
-constexpr std::size_t kWork = 2'000'000;  // steps and nodes that the search looks at
+constexpr std::size_t kSuggestionWork = 2'000'000;  // steps and nodes that the search looks at
 constexpr std::size_t kTriesPerPair = 30;
 
 using Parents = IdVector<ClassId, ClassId>;
 
-ClassId ObjectOf(const Transaction& transaction, const Step& step) {
+ClassId ClassOfStep(const Transaction& transaction, const Step& step) {
   return transaction.locks[step.uses.front().lock].lock_class;
 }
 
@@ -34,7 +34,7 @@ class TreeSearch {
     Offer(std::move(paths));
     Random random;
     const std::size_t count = objects_.size();
-    for (std::size_t i = 0; i < kTriesPerPair * count * count && work_ < kWork; ++i) {
+    for (std::size_t i = 0; i < kTriesPerPair * count * count && work_ < kSuggestionWork; ++i) {
       const ClassId node = objects_[random.Below(count)];
       const ClassId other = objects_[random.Below(count)];
       if (node != other) Offer(random.Below(3) == 0 ? Swapped(node, other) : Moved(node, other));
@@ -52,7 +52,7 @@ class TreeSearch {
     for (const Transaction* transaction : transactions) {
       ClassId previous = objects_.empty() ? ClassId() : objects_[0];
       for (const Step& step : transaction->steps) {
-        const ClassId object = ObjectOf(*transaction, step);
+        const ClassId object = ClassOfStep(*transaction, step);
         if (objects_.empty() || (object != objects_[0] && !parents[object].valid())) {
           parents[object] = previous;
           objects_.push_back(object);
@@ -82,7 +82,7 @@ class TreeSearch {
 
   void Offer(Parents parents) {
     const Cost cost = Price(parents);
-    if (work_ > 2 * kWork || Cheaper(cost_, cost)) return;
+    if (work_ > 2 * kSuggestionWork || Cheaper(cost_, cost)) return;
     best_ = std::move(parents);
     cost_ = cost;
   }
@@ -95,7 +95,7 @@ class TreeSearch {
       Sequence sequence{.protocol = Protocol::kTree};
       std::vector<ClassId> nodes;
       for (const Step& step : transaction.steps) {
-        const ClassId object = ObjectOf(transaction, step);
+        const ClassId object = ClassOfStep(transaction, step);
         const std::size_t known = nodes.size();
         for (ClassId node = object; node.valid() && !locks_[node].valid(); node = parents[node]) {
           nodes.push_back(node);
@@ -109,7 +109,7 @@ class TreeSearch {
       }
       for (const ClassId node : nodes) locks_[node] = {};
       work_ += nodes.size() + sequence.steps.size();
-      if (work_ > 2 * kWork) break;  // and Offer takes nothing more
+      if (work_ > 2 * kSuggestionWork) break;  // and Offer takes nothing more
       cost += transaction.frequency * Place(sequence, GivenOrder(sequence)).cost;
     }
     return cost;
@@ -129,7 +129,7 @@ std::string SuggestTree(Program& program) {
   const Parents parents = TreeSearch(program).Run();
   for (const Transaction& transaction : program.transactions) {
     for (const Step& step : transaction.steps) {
-      program.classes[ObjectOf(transaction, step)].in_tree = true;
+      program.classes[ClassOfStep(transaction, step)].in_tree = true;
     }
   }
   IdVector<ClassId, std::vector<ClassId>> sons(parents.size());

@@ -15,9 +15,9 @@ using Kind = LockedStep::Kind;
 
 bool Includes(Mode held, Mode needed) { return Converted(held, needed) == held; }
 
-class Walk {
+class RuleWalk {
  public:
-  Walk(const Program& program, Protocol protocol, const LockGraph& graph, bool no_deadlock)
+  RuleWalk(const Program& program, Protocol protocol, const LockGraph& graph, bool no_deadlock)
       : program_(program),
         protocol_(protocol),
         kind_(AsGraphProtocol(protocol)),
@@ -208,7 +208,7 @@ ProtocolRules::ProtocolRules(const Program& program, Protocol protocol)
 }
 
 std::vector<Violation> ProtocolRules::Check(const LockedSteps& steps, bool no_deadlock) const {
-  return Walk(program_, protocol_, graph_, no_deadlock).Run(steps);
+  return RuleWalk(program_, protocol_, graph_, no_deadlock).Run(steps);
 }
 
 }  // namespace lp

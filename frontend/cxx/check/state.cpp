@@ -5,7 +5,7 @@
 namespace lp::cxx::check {
 namespace {
 
-using Kind = Term::Kind;
+using TermKind = Term::Kind;
 
 bool SameHold(const Held& a, const Held& b) {
   return a.mutex == b.mutex && a.shared == b.shared && a.guard == b.guard && a.when == b.when &&
@@ -19,7 +19,7 @@ bool SameLocks(const State& a, const State& b) {
 // Strips each `!`, and says whether their number was even.
 bool Normalise(const Terms& terms, TermId& test) {
   bool positive = true;
-  for (; terms.Is(test, Kind::kOperation) && terms[test].text == "!"; test = terms[test].base) {
+  for (; terms.Is(test, TermKind::kOperation) && terms[test].text == "!"; test = terms[test].base) {
     positive = !positive;
   }
   return positive;
@@ -64,10 +64,10 @@ void Join(State& into, const State& other, Terms& terms, Key place) {
     return found == other.facts.end() || found->second != fact.second;
   });
   const auto unknown = [&](TermId object) {
-    return terms.Make(Kind::kOpaque, Combine(place, static_cast<Key>(object.index())));
+    return terms.Make(TermKind::kOpaque, Combine(place, static_cast<Key>(object.index())));
   };
   const auto is_part = [&](TermId id) {
-    return terms.Is(id, Kind::kField) || terms.Is(id, Kind::kElement);
+    return terms.Is(id, TermKind::kField) || terms.Is(id, TermKind::kElement);
   };
   const TermId null = terms.Constant("0");
   for (auto& [object, ours] : into.store) {
@@ -83,7 +83,7 @@ void Join(State& into, const State& other, Terms& terms, Key place) {
     const Term& b = terms[theirs.term];
     if (ours.term == null && is_part(theirs.term)) {
       ours.term = theirs.term;  // a null pointer is not followed
-    } else if (a.kind == Kind::kElement && b.kind == Kind::kElement && a.base == b.base) {
+    } else if (a.kind == TermKind::kElement && b.kind == TermKind::kElement && a.base == b.base) {
       ours.term = terms.Element(a.base, unknown(object));
     } else {
       ours.term = unknown(object);
@@ -116,7 +116,7 @@ States Merge(States states, Terms& terms, Key place) {
 
 int Truth(const State& state, const Terms& terms, TermId test) {
   const bool positive = Normalise(terms, test);
-  if (terms.Is(test, Kind::kConstant)) return (terms[test].text != "0") == positive ? 1 : 0;
+  if (terms.Is(test, TermKind::kConstant)) return (terms[test].text != "0") == positive ? 1 : 0;
   const auto found = state.facts.find(test);
   if (found == state.facts.end()) return -1;
   return found->second == positive ? 1 : 0;
@@ -124,7 +124,7 @@ int Truth(const State& state, const Terms& terms, TermId test) {
 
 void Assume(State& state, const Terms& terms, TermId test, bool truth) {
   truth = Normalise(terms, test) == truth;
-  if (terms[test].vague || terms.Is(test, Kind::kConstant)) return;
+  if (terms[test].vague || terms.Is(test, TermKind::kConstant)) return;
   state.facts[test] = truth;
   std::erase_if(state.held, [&](const Held& each) {
     return !each.sure() && Truth(state, terms, each.when) == 0;

@@ -6,16 +6,16 @@
 
 namespace lp::cxx::check {
 
-using Kind = Term::Kind;
+using TermKind = Term::Kind;
 
-TermId Terms::Make(Kind kind, Key key, TermId base, TermId other, const std::string& text) {
+TermId Terms::Make(TermKind kind, Key key, TermId base, TermId other, const std::string& text) {
   constexpr int kDeepest = 12;
   Term term{kind, key, base, other, text};
-  term.portable = kind != Kind::kLocal && kind != Kind::kFresh && kind != Kind::kOpaque;
-  term.vague = kind == Kind::kAny;
-  term.plain = kind == Kind::kThis || kind == Kind::kParameter || kind == Kind::kGlobal ||
-               kind == Kind::kLocal || kind == Kind::kField;
-  term.changing = kind == Kind::kContent || (kind == Kind::kOperation && key != Key::kNone);
+  term.portable = kind != TermKind::kLocal && kind != TermKind::kFresh && kind != TermKind::kOpaque;
+  term.vague = kind == TermKind::kAny;
+  term.plain = kind == TermKind::kThis || kind == TermKind::kParameter ||
+               kind == TermKind::kGlobal || kind == TermKind::kLocal || kind == TermKind::kField;
+  term.changing = kind == TermKind::kContent || (kind == TermKind::kOperation && key != Key::kNone);
   for (const TermId id : {base, other}) {
     if (!id.valid()) continue;
     const Term& part = (*this)[id];
@@ -34,15 +34,15 @@ TermId Terms::Make(Kind kind, Key key, TermId base, TermId other, const std::str
 TermId Terms::Operation(const std::string& name, TermId left, TermId right) {
   const TermId zero = Constant("0");
   if (name == "!=") return Operation("!", Operation("==", left, right));
-  if (name == "!" && Is(left, Kind::kConstant)) return left == zero ? Constant("1") : zero;
+  if (name == "!" && Is(left, TermKind::kConstant)) return left == zero ? Constant("1") : zero;
   if (name == "==") {
     if (left == zero || right == zero) return Operation("!", left == zero ? right : left);
-    if (Is(left, Kind::kConstant) && Is(right, Kind::kConstant)) {
+    if (Is(left, TermKind::kConstant) && Is(right, TermKind::kConstant)) {
       return left == right ? Constant("1") : zero;
     }
     if (right < left) std::swap(left, right);
   }
-  return Make(Kind::kOperation, Key::kNone, left, right, name);
+  return Make(TermKind::kOperation, Key::kNone, left, right, name);
 }
 
 TermId Terms::Export(TermId id) {
@@ -58,7 +58,7 @@ TermId Terms::Root(TermId id) const {
 }
 
 TermId Terms::Whole(TermId id) const {
-  while (Is(id, Kind::kField) || Is(id, Kind::kElement)) id = (*this)[id].base;
+  while (Is(id, TermKind::kField) || Is(id, TermKind::kElement)) id = (*this)[id].base;
   return id;
 }
 
@@ -70,8 +70,8 @@ bool Terms::Mentions(TermId whole, TermId part) const {
 bool Terms::SameShape(TermId first, TermId second) const {
   if (!first.valid() || !second.valid()) return first == second;
   const auto is_given = [&](TermId id) {
-    return Is(id, Kind::kThis) || Is(id, Kind::kParameter) || Is(id, Kind::kOpaque) ||
-           Is(id, Kind::kAny);
+    return Is(id, TermKind::kThis) || Is(id, TermKind::kParameter) || Is(id, TermKind::kOpaque) ||
+           Is(id, TermKind::kAny);
   };
   if (is_given(first) && is_given(second)) return true;
   const Term& a = (*this)[first];
@@ -82,10 +82,11 @@ bool Terms::SameShape(TermId first, TermId second) const {
 
 MutexClass Terms::ClassOf(TermId mutex) const {
   bool pointed_to = false;
-  for (; Is(mutex, Kind::kElement) || Is(mutex, Kind::kContent); mutex = (*this)[mutex].base) {
-    pointed_to = pointed_to || Is(mutex, Kind::kContent);
+  for (; Is(mutex, TermKind::kElement) || Is(mutex, TermKind::kContent);
+       mutex = (*this)[mutex].base) {
+    pointed_to = pointed_to || Is(mutex, TermKind::kContent);
   }
-  const bool named = Is(mutex, Kind::kField) || Is(mutex, Kind::kGlobal);
+  const bool named = Is(mutex, TermKind::kField) || Is(mutex, TermKind::kGlobal);
   const Variable* variable = named ? index_.FindVariable((*this)[mutex].key) : nullptr;
   if (variable == nullptr) return {};
   // Every pair<K, mutex> has the one `second`, so its container names it better.
@@ -104,35 +105,35 @@ MutexClass Terms::ClassOf(TermId mutex) const {
 std::string Terms::Spell(TermId id, const Function& function) const {
   const Term& term = (*this)[id];
   switch (term.kind) {
-    case Kind::kThis:
+    case TermKind::kThis:
       return "this";
-    case Kind::kParameter: {
+    case TermKind::kParameter: {
       const std::size_t index = static_cast<std::size_t>(term.key) - 1;
       return index < function.parameters.size() ? function.parameters[index].name : "";
     }
-    case Kind::kLocal:
-    case Kind::kConstant:
+    case TermKind::kLocal:
+    case TermKind::kConstant:
       return term.text;
-    case Kind::kGlobal:
-    case Kind::kField: {
+    case TermKind::kGlobal:
+    case TermKind::kField: {
       const Variable* variable = index_.FindVariable(term.key);
       if (variable == nullptr) return "";
-      if (!term.base.valid() || Is(term.base, Kind::kThis)) return variable->name;
+      if (!term.base.valid() || Is(term.base, TermKind::kThis)) return variable->name;
       const std::string object = Spell(term.base, function);
       if (object.empty()) return variable->qualified;
-      bool arrow = Is(term.base, Kind::kContent);
-      if (Is(term.base, Kind::kParameter)) {
+      bool arrow = Is(term.base, TermKind::kContent);
+      if (Is(term.base, TermKind::kParameter)) {
         const std::size_t index = static_cast<std::size_t>((*this)[term.base].key) - 1;
         arrow = !function.parameters[index].reference;
       }
       return object + (arrow ? "->" : ".") + variable->name;
     }
-    case Kind::kElement: {
+    case TermKind::kElement: {
       const std::string object = Spell(term.base, function);
       const std::string at = Spell(term.other, function);
       return object.empty() ? "" : object + "[" + (at.empty() ? "..." : at) + "]";
     }
-    case Kind::kContent:
+    case TermKind::kContent:
       return Spell(term.base, function);
     default:
       return "";

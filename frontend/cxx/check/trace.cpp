@@ -7,7 +7,7 @@
 namespace lp::cxx::check {
 namespace {
 
-using Kind = Term::Kind;
+using TermKind = Term::Kind;
 
 const Held* Find(const State& state, TermId mutex) {
   const auto found = std::ranges::find(state.held, mutex, &Held::mutex);
@@ -69,8 +69,8 @@ Behaviour Tracer::Run() {
   if (function_.is_lock_operation || function_.unshared) return {};
   Binding own{.self = This()};
   for (const Local& parameter : function_.parameters) {
-    own.arguments.push_back({terms_.Make(Kind::kParameter, parameter.key)});
-    state_.store[terms_.Make(Kind::kLocal, parameter.key, {}, {}, parameter.name)] =
+    own.arguments.push_back({terms_.Make(TermKind::kParameter, parameter.key)});
+    state_.store[terms_.Make(TermKind::kLocal, parameter.key, {}, {}, parameter.name)] =
         own.arguments.back();
   }
   statement_ = function_.span;
@@ -142,7 +142,7 @@ void Tracer::ExportHolds(const States& returns, const std::set<TermId>& leaked) 
   for (const State& exit : returns) {
     for (Held held : exit.held) {
       const bool dies = held.guard.valid() && !terms_[held.guard].portable;
-      if (held.on_entry || dies || terms_.Is(terms_.Whole(held.mutex), Kind::kLocal) ||
+      if (held.on_entry || dies || terms_.Is(terms_.Whole(held.mutex), TermKind::kLocal) ||
           !seen.insert(held.mutex).second) {
         continue;
       }
@@ -196,15 +196,15 @@ void Tracer::Summarise(const States& returns, const States& throws) {
   for (const auto& [object, value] : all.store) {
     const TermId whole = terms_.Whole(object);
     if (object == Result()) {
-      const bool fresh = terms_.Is(value.term, Kind::kFresh);
-      behaviour_.result.term = fresh ? terms_.Make(Kind::kFresh) : terms_.Export(value.term);
+      const bool fresh = terms_.Is(value.term, TermKind::kFresh);
+      behaviour_.result.term = fresh ? terms_.Make(TermKind::kFresh) : terms_.Export(value.term);
       for (Origin origin : value.origins) {
         if (terms_[origin.data].portable && terms_[origin.mutex].portable) {
           behaviour_.result.origins.insert(origin);
         }
       }
     } else if ((whole == Result() || (whole == This() && function_.builds)) &&
-               terms_[value.term].portable && !terms_.Is(value.term, Kind::kConstant)) {
+               terms_[value.term].portable && !terms_.Is(value.term, TermKind::kConstant)) {
       behaviour_.stores[terms_.Export(object)] = value.term;
     }
   }

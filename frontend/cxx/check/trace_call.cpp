@@ -4,24 +4,24 @@
 
 namespace lp::cxx::check {
 
-using Kind = Term::Kind;
+using TermKind = Term::Kind;
 
 TermId Tracer::Bind(TermId id, const Binding& binding) {
   if (!id.valid()) return id;
   const Term& term = terms_[id];
   TermId bound = id;
-  if (term.kind == Kind::kThis) {
+  if (term.kind == TermKind::kThis) {
     bound = binding.self;
-  } else if (term.kind == Kind::kResult) {
+  } else if (term.kind == TermKind::kResult) {
     bound = binding.result;
-  } else if (term.kind == Kind::kFresh) {
-    bound = terms_.Make(Kind::kFresh, binding.site);
-  } else if (term.kind == Kind::kParameter) {
+  } else if (term.kind == TermKind::kFresh) {
+    bound = terms_.Make(TermKind::kFresh, binding.site);
+  } else if (term.kind == TermKind::kParameter) {
     const std::size_t index = static_cast<std::size_t>(term.key) - 1;
     bound = index < binding.arguments.size() ? binding.arguments[index].term : TermId();
-  } else if (term.kind == Kind::kContent) {
+  } else if (term.kind == TermKind::kContent) {
     bound = Load(Bind(term.base, binding)).term;
-  } else if (term.kind == Kind::kOperation && term.key == Key::kNone) {
+  } else if (term.kind == TermKind::kOperation && term.key == Key::kNone) {
     bound = terms_.Operation(term.text, Bind(term.base, binding), Bind(term.other, binding));
   } else if (term.base.valid()) {
     bound = terms_.Make(term.kind, term.key, Bind(term.base, binding), Bind(term.other, binding));
@@ -125,7 +125,7 @@ Value Tracer::Apply(const Function& callee, Binding binding, const Span& span) {
   if (behaviour == nullptr) return {};
   context_.called.insert(&callee);
   Value result{Bind(behaviour->result.term, binding)};
-  if (result.term.valid() && terms_.Is(terms_.Root(result.term), Kind::kAny)) result.term = {};
+  if (result.term.valid() && terms_.Is(terms_.Root(result.term), TermKind::kAny)) result.term = {};
   if (attribute_ != nullptr) return result;
 
   const RelatedPlace call = {index_.Range(span), "through this call of '" + callee.name + "'"};
@@ -239,7 +239,7 @@ Value Tracer::Call(const Expr& expr) {
   if (declared.no_return) state_.dead = true;
   if (!result.term.valid() && declared.is_const && binding.arguments.size() <= 1) {
     const TermId argument = binding.arguments.empty() ? TermId() : binding.arguments[0].term;
-    result.term = terms_.Make(Kind::kOperation, expr.key, binding.self, argument);
+    result.term = terms_.Make(TermKind::kOperation, expr.key, binding.self, argument);
   }
   if (!result.term.valid()) result.term = Opaque(site);
   if (!binding.result.valid()) return result;

@@ -5,7 +5,7 @@
 
 namespace lp::cxx::check {
 
-using Kind = Term::Kind;
+using TermKind = Term::Kind;
 
 Diagnostic UnmetNeed(const Index& index, const Need& need) {
   Diagnostic diagnostic =
@@ -34,7 +34,7 @@ void Tracer::Signal(const std::string& name) {
 
 std::pair<TermId, const std::vector<Expr>*> Tracer::GuardedPart(TermId object) const {
   const auto variable_of = [&](TermId id) {
-    const bool named = terms_.Is(id, Kind::kField) || terms_.Is(id, Kind::kGlobal);
+    const bool named = terms_.Is(id, TermKind::kField) || terms_.Is(id, TermKind::kGlobal);
     return named ? index_.FindVariable(terms_[id].key) : nullptr;
   };
   for (;; object = terms_[object].base) {
@@ -45,12 +45,12 @@ std::pair<TermId, const std::vector<Expr>*> Tracer::GuardedPart(TermId object) c
       }
       if (!variable->guarded_by.empty()) return {object, &variable->guarded_by};
     }
-    if (terms_.Is(object, Kind::kContent)) {
+    if (terms_.Is(object, TermKind::kContent)) {
       const Variable* pointer = variable_of(terms_[object].base);
       if (pointer == nullptr || pointer->pointee_guarded_by.empty()) return {};
       return {terms_[object].base, &pointer->pointee_guarded_by};
     }
-    if (!terms_.Is(object, Kind::kField) && !terms_.Is(object, Kind::kElement)) {
+    if (!terms_.Is(object, TermKind::kField) && !terms_.Is(object, TermKind::kElement)) {
       return {object, nullptr};
     }
   }
@@ -80,7 +80,7 @@ Held* Tracer::Require(Need need, bool named) {
   const TermId object = need.data.valid() ? need.data : mutex;
   const bool alone = IsPrivate(object) || function_.name == "main" ||
                      (function_.builds && terms_.Root(object) == This()) ||
-                     terms_.Is(terms_.Root(object), Kind::kFresh);
+                     terms_.Is(terms_.Root(object), TermKind::kFresh);
   if (transactions_ > 0 || function_.unchecked || alone) return exact;
   if (exact != nullptr && exact->shared && exact->sure() && need.writes) {
     Diagnostic diagnostic =
@@ -126,7 +126,8 @@ std::set<Origin> Tracer::Access(TermId object, bool writes, const Span& span) {
     return held.mutex != whole && terms_.Mentions(held.mutex, whole);
   });
   if (guards == nullptr) {
-    if (!has_own_lock && (terms_.Is(data, Kind::kThis) || terms_.Is(data, Kind::kParameter))) {
+    if (!has_own_lock &&
+        (terms_.Is(data, TermKind::kThis) || terms_.Is(data, TermKind::kParameter))) {
       behaviour_.touches[data] = behaviour_.touches[data] || writes;
     }
     return {};

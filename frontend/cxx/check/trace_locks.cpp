@@ -8,7 +8,7 @@
 namespace lp::cxx::check {
 namespace {
 
-using Kind = Term::Kind;
+using TermKind = Term::Kind;
 
 constexpr std::size_t kMostExported = 64;
 
@@ -69,9 +69,9 @@ bool Tracer::IsRecursive(TermId mutex) const {
 
 // Whether no other thread can have the object yet, or any more.
 bool Tracer::IsPrivate(TermId object) const {
-  const Kind kind = terms_[terms_.Whole(object)].kind;
-  return kind == Kind::kLocal || kind == Kind::kFresh || kind == Kind::kResult ||
-         (kind == Kind::kThis && function_.builds);
+  const TermKind kind = terms_[terms_.Whole(object)].kind;
+  return kind == TermKind::kLocal || kind == TermKind::kFresh || kind == TermKind::kResult ||
+         (kind == TermKind::kThis && function_.builds);
 }
 
 bool Tracer::MayBeSame(TermId first, TermId second) const {
@@ -110,7 +110,7 @@ void Tracer::Nest(Nesting nesting) {
   }
   const auto defer = [&] {
     const auto is_given = [&](TermId id) {
-      return terms_[id].portable && !terms_.Is(terms_.Root(id), Kind::kGlobal);
+      return terms_[id].portable && !terms_.Is(terms_.Root(id), TermKind::kGlobal);
     };
     const auto same = [&](const Nesting& other) {
       return other.first == first && other.second == second &&
@@ -150,26 +150,26 @@ void Tracer::Nest(Nesting nesting) {
   }
 
   // An object that is reached from the other is below it in some structure, which is an order.
-  const TermId one = terms_.Is(first, Kind::kField) ? terms_[first].base : first;
-  const TermId other = terms_.Is(second, Kind::kField) ? terms_[second].base : second;
+  const TermId one = terms_.Is(first, TermKind::kField) ? terms_[first].base : first;
+  const TermId other = terms_.Is(second, TermKind::kField) ? terms_[second].base : second;
   const bool related = one != other && (terms_.Mentions(one, other) || terms_.Mentions(other, one));
   if (related || a.wild || compares_ || !edge.gates.empty() ||
       (edge.first.shared && edge.second.shared) || (first == second && !terms_[first].vague)) {
     return;
   }
   const auto is_known = [&](TermId id) {
-    const Kind root = terms_[terms_.Root(id)].kind;
-    return root != Kind::kOpaque && root != Kind::kAny;
+    const TermKind root = terms_[terms_.Root(id)].kind;
+    return root != TermKind::kOpaque && root != TermKind::kAny;
   };
   const auto is_fixed = [&](TermId id) {
     for (; terms_[id].base.valid(); id = terms_[id].base) {
-      if (terms_.Is(id, Kind::kElement) && !terms_.Is(terms_[id].other, Kind::kConstant))
+      if (terms_.Is(id, TermKind::kElement) && !terms_.Is(terms_[id].other, TermKind::kConstant))
         return false;
     }
-    return terms_.Is(id, Kind::kGlobal) || terms_.Is(id, Kind::kThis);
+    return terms_.Is(id, TermKind::kGlobal) || terms_.Is(id, TermKind::kThis);
   };
   const bool members = is_fixed(first) && is_fixed(second) &&
-                       terms_.Is(terms_.Root(first), Kind::kThis) && terms_[first].plain &&
+                       terms_.Is(terms_.Root(first), TermKind::kThis) && terms_[first].plain &&
                        terms_[second].plain;
   if (!members && (nesting.symmetric || (is_known(first) && is_known(second) && !is_private &&
                                          terms_.SameShape(first, second)))) {

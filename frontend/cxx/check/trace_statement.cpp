@@ -6,14 +6,14 @@
 namespace lp::cxx::check {
 namespace {
 
-using Kind = Stmt::Kind;
+using StmtKind = Stmt::Kind;
 
 void Append(States& into, States from) { std::ranges::move(from, std::back_inserter(into)); }
 
 // A block's statements, with those of its groups in line.
 void Flatten(const Stmt& block, std::vector<const Stmt*>& statements) {
   for (const Stmt& child : block.children) {
-    if (child.kind == Kind::kGroup) {
+    if (child.kind == StmtKind::kGroup) {
       Flatten(child, statements);
     } else {
       statements.push_back(&child);
@@ -74,12 +74,12 @@ Tracer::Flow Tracer::ExecuteBlock(const Stmt& block, States states) {
   std::vector<Flow> left(statements.size());  // what jumps out of each
   for (std::size_t i = 0; i < statements.size(); ++i) {
     const Stmt& statement = *statements[i];
-    if (statement.kind == Kind::kTransaction) ++transactions_;
+    if (statement.kind == StmtKind::kTransaction) ++transactions_;
     // So is one whose locks have been written out.
     if (!statement.declares.empty() && statement.declares[0].name == "lp_locks") ++transactions_;
-    if (statement.kind == Kind::kCase && cases_ != nullptr) Append(states, *cases_);
+    if (statement.kind == StmtKind::kCase && cases_ != nullptr) Append(states, *cases_);
     // A jump backwards is not followed.
-    for (std::size_t j = 0; j < i && statement.kind == Kind::kLabel; ++j) {
+    for (std::size_t j = 0; j < i && statement.kind == StmtKind::kLabel; ++j) {
       if (auto jumps = left[j].gotos.extract(statement.label)) {
         Append(states, std::move(jumps.mapped()));
       }
@@ -90,8 +90,8 @@ Tracer::Flow Tracer::ExecuteBlock(const Stmt& block, States states) {
   }
   Flow flow{.next = std::move(states)};
   for (std::size_t i = statements.size(); i-- > 0;) {
-    if (statements[i]->kind == Kind::kExpression) CleanUp(*statements[i], flow);
-    if (statements[i]->kind == Kind::kTransaction) --transactions_;
+    if (statements[i]->kind == StmtKind::kExpression) CleanUp(*statements[i], flow);
+    if (statements[i]->kind == StmtKind::kTransaction) --transactions_;
     Absorb(flow, std::move(left[i]));
   }
   transactions_ = transactions;
@@ -225,12 +225,13 @@ Tracer::Flow Tracer::ExecuteLoop(const Stmt& loop, States states) {
       Append(flow.next, std::move(fork.no));
       return std::move(fork.yes);
     };
-    Flow body = Execute(loop.children.front(), loop.kind == Kind::kLoop ? test(states) : states);
+    Flow body =
+        Execute(loop.children.front(), loop.kind == StmtKind::kLoop ? test(states) : states);
     States again = std::exchange(body.next, std::exchange(body.breaks, {}));
     Append(again, std::exchange(body.continues, {}));
     statement_ = loop.span;
     Run(loop.increment, again);
-    if (loop.kind == Kind::kDoLoop) again = test(std::move(again));
+    if (loop.kind == StmtKind::kDoLoop) again = test(std::move(again));
     Absorb(flow, std::move(body));
     if (again.empty() || loop.once) break;
 
@@ -265,7 +266,7 @@ Tracer::Flow Tracer::ExecuteSwitch(const Stmt& statement, States states) {
     });
     const bool has_default = std::ranges::any_of(
         statement.children.front().children,
-        [](const Stmt& each) { return each.kind == Kind::kCase && each.label == "default"; });
+        [](const Stmt& each) { return each.kind == StmtKind::kCase && each.label == "default"; });
     if (!has_default && (alike || (flow.next.empty() && state.held.empty()))) {
       flow.next.push_back(state);
     }
@@ -288,28 +289,29 @@ Tracer::Flow Tracer::Execute(const Stmt& statement, States states) {
   // Paths that are not followed can only cost findings.
   constexpr std::size_t kMostWork = 2'000'000;
   if (work_ > kMostWork) return {};
-  if (states.empty() && statement.kind != Kind::kBlock && statement.kind != Kind::kScope) return {};
+  if (states.empty() && statement.kind != StmtKind::kBlock && statement.kind != StmtKind::kScope)
+    return {};
   if (statement.span.valid()) statement_ = statement.span;
   Flow flow;
   switch (statement.kind) {
-    case Kind::kBlock:
-    case Kind::kGroup:
+    case StmtKind::kBlock:
+    case StmtKind::kGroup:
       return ExecuteBlock(statement, std::move(states));
-    case Kind::kScope:
+    case StmtKind::kScope:
       return Execute(statement.children.front(), std::move(states));
-    case Kind::kIf:
+    case StmtKind::kIf:
       flow = ExecuteIf(statement, std::move(states));
       break;
-    case Kind::kSwitch:
+    case StmtKind::kSwitch:
       flow = ExecuteSwitch(statement, std::move(states));
       break;
-    case Kind::kLoop:
-    case Kind::kDoLoop:
+    case StmtKind::kLoop:
+    case StmtKind::kDoLoop:
       flow = ExecuteLoop(statement, std::move(states));
       break;
-    case Kind::kTry:
+    case StmtKind::kTry:
       return ExecuteTry(statement, states);
-    case Kind::kReturn:
+    case StmtKind::kReturn:
       for (State& state : states) {
         state_ = std::move(state);
         if (!statement.value.empty()) {
@@ -321,11 +323,11 @@ Tracer::Flow Tracer::Execute(const Stmt& statement, States states) {
       }
       flow.throws = std::exchange(thrown_, {});
       return flow;
-    case Kind::kBreak:
+    case StmtKind::kBreak:
       return {.breaks = std::move(states)};
-    case Kind::kContinue:
+    case StmtKind::kContinue:
       return {.continues = std::move(states)};
-    case Kind::kGoto:
+    case StmtKind::kGoto:
       return {.gotos = {{statement.label, std::move(states)}}};
     default:
       Run(statement.value, states);
