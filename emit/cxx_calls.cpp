@@ -20,6 +20,12 @@ std::string Joined(const std::vector<std::string>& items, std::string_view separ
   return JoinSome(items, items.size(), separator);
 }
 
+std::string Comment(const std::string& reason) {
+  std::string comment = OneLine(reason, kLongestComment);
+  std::ranges::replace(comment, '\\', '/');  // it would continue the line
+  return "  // " + comment;
+}
+
 std::string OrNone(const std::string& name) { return name.empty() ? "LP_NONE" : name; }
 
 }  // namespace
@@ -52,9 +58,9 @@ LockCalls::LockCalls(const Program& program, const Transaction& transaction, con
 }
 
 bool LockCalls::SilencesAnalysis() const {
-  return std::ranges::any_of(plan_.locks, [&](const Lock& lock) {
-    return program_.classes[lock.lock_class].analysed_by_clang;
-  });
+  return transaction_.walk || std::ranges::any_of(plan_.locks, [&](const Lock& lock) {
+           return program_.classes[lock.lock_class].analysed_by_clang;
+         });
 }
 
 std::vector<std::string> LockCalls::Prologue(bool instrument) const {
@@ -75,7 +81,10 @@ std::vector<std::string> LockCalls::Prologue(bool instrument) const {
                                 OrNone(each.try_lock), OrNone(each.lock_shared),
                                 OrNone(each.unlock_shared), OrNone(each.try_lock_shared)));
   }
-  if (instrument) {
+  const std::optional<Walk>& walk = transaction_.walk;
+  if (walk && walk->continues_callers && slots_.empty()) {
+    // With no guard of its own, it can release its caller's root.
+  } else if (instrument) {
     lines.push_back(fmt::format(
         "static ::lockplace::Site lp_site({}, {:#x}U, {{{}}});", Quoted(transaction_.name),
         Fingerprint(program_, transaction_, sources_), Joined(names, ", ")));
@@ -83,6 +92,14 @@ std::vector<std::string> LockCalls::Prologue(bool instrument) const {
         fmt::format("::lockplace::ProfiledGuard<{}> lp_locks(lp_site);", slots_.size()));
   } else {
     lines.push_back(fmt::format("::lockplace::Guard<{}> lp_locks;", slots_.size()));
+  }
+  if (walk) lines.emplace_back("::lockplace::Walk lp_walk;");
+  for (const NodeTypeId id : walk ? walk->types.ids() : IdRange<NodeTypeId>(0)) {
+    const NodeType& type = walk->types[id];
+    lines.push_back(
+        fmt::format("[[maybe_unused]] const auto lp_node{} = [](auto* lp_it) {{ return lp_it ? "
+                    "::lockplace::NodeOf(lp_it, lp_it->{}{}) : ::lockplace::EdgeAt(nullptr); }};",
+                    id.index(), type.link, type.payload.empty() ? "" : ", lp_it->" + type.payload));
   }
   if (!restart_label_.empty()) lines.push_back(restart_label_ + ":;");
   return lines;
@@ -97,8 +114,24 @@ std::string LockCalls::Request(LockId id, const std::string& spelling) const {
   } else if (!lock_class.operations.lock.empty()) {
     mutex += fmt::format(", lp_ops{}", lock.lock_class.index());
   }
-  return fmt::format("::lockplace::{}{}<{}>({})", lock.collects ? "Each" : "",
-                     lock.mode == Mode::kShared ? "Shared" : "Exclusive", slot_of_[id], mutex);
+  const auto in_mode = [&](Mode mode) {
+    const char* each = lock.collects ? "Each" : "";
+    if (mode == Mode::kShared || mode == Mode::kExclusive) {
+      return fmt::format("::lockplace::{}{}<{}>({})", each,
+                         mode == Mode::kShared ? "Shared" : "Exclusive", slot_of_[id], mutex);
+    }
+    const char* name = mode == Mode::kIntentionShared      ? "kIS"
+                       : mode == Mode::kIntentionExclusive ? "kIX"
+                                                           : "kSIX";
+    return fmt::format("::lockplace::{}InMode<{}, ::lockplace::LockMode::{}>({})", each,
+                       slot_of_[id], name, mutex);
+  };
+  if (lock.counts.empty() || lock.mode == Mode::kShared || lock.mode == Mode::kExclusive)
+    return in_mode(lock.mode);
+  return fmt::format(
+      "::lockplace::Escalate([&] {{ ::std::size_t lp_rows = 0; {}return lp_rows; }}(), {}, {}, {})",
+      lock.counts, lock.most_rows, in_mode(lock.mode),
+      in_mode(lock.mode == Mode::kIntentionShared ? Mode::kShared : Mode::kExclusive));
 }
 
 std::string LockCalls::Call(const std::vector<const Action*>& group) const {
@@ -149,12 +182,64 @@ std::vector<std::string> LockCalls::AtGap(const std::vector<const Action*>& acti
     for (const Action* action : group) {
       if (std::ranges::count(reasons, action->reason) == 0) reasons.push_back(action->reason);
     }
-    std::string comment = OneLine(Joined(reasons, "; "), kLongestComment);
-    std::ranges::replace(comment, '\\', '/');
-    lines.push_back(Call(group) + "  // " + comment);
+    const std::string call = Call(group);
+    if (group.size() == 1 || group.front()->kind == Kind::kRelease) {
+      lines.push_back(call + Comment(Joined(reasons, "; ")));
+    } else {
+      for (const Action* action : group) {
+        const std::string_view opening = "lp_locks.Acquire(";
+        const std::string start =
+            action == group.front() ? std::string(opening) : std::string(opening.size(), ' ');
+        lines.push_back(start + Request(action->lock, plan_.locks[action->lock].spelling) +
+                        (action == group.back() ? ");" : ",") + Comment(action->reason));
+      }
+    }
     first = last;
   }
   return lines;
+}
+
+std::string LockCalls::Slots(const std::vector<LockId>& locks) const {
+  std::vector<std::string> slots;
+  slots.reserve(locks.size());
+  for (const LockId lock : locks) slots.push_back(std::to_string(slot_of_[lock]));
+  return Joined(slots, ", ");
+}
+
+std::vector<std::string> LockCalls::AtWalkPoint(const WalkPoint& point,
+                                                const RootRelease& roots) const {
+  std::vector<std::string> places;
+  for (const Cursor& cursor : point.kept) {
+    places.push_back((cursor.type.valid() ? "lp_node" + std::to_string(cursor.type.index())
+                                          : "::lockplace::EdgeAt") +
+                     "(" + cursor.pointer + ")");
+  }
+  std::vector<std::string> lines;
+  if (!places.empty()) {
+    const std::string keep = fmt::format(
+        "lp_walk.Keep{}({})", point.payloads_only ? "Payloads" : "", Joined(places, ", "));
+    lines.push_back(
+        (roots.once_kept.empty()
+             ? keep + ";"
+             : "if (" + keep + ") { lp_locks.Release<" + Slots(roots.once_kept) + ">(); }") +
+        (point.payloads_only ? "  // others may pass from here on" : "  // hand over hand"));
+  }
+  if (point.hands_over) {
+    const std::string release =
+        "lp_locks, [](auto& lp_it) { lp_it.template Release<" + Slots(roots.handed_over) + ">(); }";
+    lines.push_back("lp_walk.HandOver(" + (roots.handed_over.empty() ? "" : release) +
+                    ");  // the callee releases what it has passed");
+  }
+  return lines;
+}
+
+std::vector<Edit> LockCalls::Around(const WalkSite& at) {
+  const char* call = at.kind == WalkSite::Kind::kLink      ? "Link"
+                     : at.kind == WalkSite::Kind::kPayload ? "Payload"
+                                                           : "Retire";
+  return {
+      {{at.range.file, at.range.begin, at.range.begin}, fmt::format("lp_walk.{}(", call)},
+      {{at.range.file, at.range.end, at.range.end}, fmt::format(", lp_node{})", at.type.index())}};
 }
 
 std::vector<Edit> LockCalls::Around(const Action& action, const InlineSite& at) const {

@@ -22,10 +22,13 @@ class LockCalls {
   std::vector<std::string> AtGap(const std::vector<const Action*>& actions) const;
   // The two insertions that take a lock inside an expression.
   std::vector<Edit> Around(const Action& action, const InlineSite& at) const;
+  static std::vector<Edit> Around(const WalkSite& at);
+  std::vector<std::string> AtWalkPoint(const WalkPoint& point, const RootRelease& roots) const;
   bool SilencesAnalysis() const;
 
  private:
   std::string Request(LockId id, const std::string& spelling) const;
+  std::string Slots(const std::vector<LockId>& locks) const;
   std::string Call(const std::vector<const Action*>& group) const;
 
   const Program& program_;

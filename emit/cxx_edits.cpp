@@ -47,6 +47,12 @@ class Writer {
           wraps.emplace(site.range.end - site.range.begin, calls_.Around(action, site));
       }
     }
+    for (const WalkSite& site :
+         transaction.walk ? transaction.walk->sites : std::vector<WalkSite>()) {
+      wraps.emplace(site.range.end - site.range.begin, LockCalls::Around(site));
+    }
+    for (const RootRelease& each : plan.root_releases)
+      roots_[{graph.nodes[each.gap].block, graph.nodes[each.gap].index}] = each;
     // Of two sites that start together the longer opens first, and of two that end together last.
     for (const auto& [length, around] : wraps) {
       patches_.insert(patches_.begin(), around.front());
@@ -126,7 +132,15 @@ class Writer {
 
   std::vector<std::string> CallsAt(const Statement& block, std::size_t index) const {
     const auto found = gaps_.find({&block, index});
-    return found == gaps_.end() ? std::vector<std::string>() : calls_.AtGap(found->second);
+    std::vector<std::string> lines;
+    if (found != gaps_.end()) lines = calls_.AtGap(found->second);
+    if (index == block.children.size()) return lines;
+    const auto roots = roots_.find({&block, index});
+    for (std::string& line : calls_.AtWalkPoint(
+             block.children[index].walk, roots != roots_.end() ? roots->second : RootRelease())) {
+      lines.push_back(std::move(line));
+    }
+    return lines;
   }
 
   void Compound(const Statement& statement, const std::string& indent) {
@@ -154,7 +168,7 @@ class Writer {
     const std::size_t count = block.children.size();
     bool adds_braces = false;
     for (std::size_t i = 0; i <= count && !block.braced; ++i)
-      adds_braces = adds_braces || gaps_.contains({&block, i});
+      adds_braces = adds_braces || !CallsAt(block, i).empty();
     const std::string deeper = is_root ? outer : outer + (outer.ends_with('\t') ? "\t" : "  ");
     const auto indent_of = [&](const Statement& child) {
       const std::string own = IndentAt(child.range.begin);
@@ -173,8 +187,7 @@ class Writer {
       // What only takes locks belongs to the next paragraph.
       const std::size_t blank_end =
           text_.rfind('\n', text_.find_first_not_of(" \t\r\n", begin)) + 1;
-      if (!lines.empty() && gaps_.at({&block, i}).back()->kind != Action::Kind::kRelease &&
-          blank_end > begin) {
+      if (!lines.empty() && !lines.back().starts_with("lp_locks.Release") && blank_end > begin) {
         Copy(begin, blank_end, indent);
         begin = blank_end;
       }
@@ -207,6 +220,7 @@ class Writer {
   LockCalls calls_;
   std::vector<Edit> patches_;
   std::map<std::pair<const Statement*, std::size_t>, std::vector<const Action*>> gaps_;
+  std::map<std::pair<const Statement*, std::size_t>, RootRelease> roots_;
   std::string out_;
   std::uint32_t next_ = 0;  // the source offset that would continue `out_` without a break
 };

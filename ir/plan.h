@@ -65,6 +65,14 @@ struct Hold {
   std::uint32_t end = 0;
 };
 
+// The roots of a walk that are released once the WalkPoint after `gap` holds a node, or that the
+// call after it is handed.
+struct RootRelease {
+  NodeId gap;
+  std::vector<LockId> once_kept;
+  std::vector<LockId> handed_over;
+};
+
 // A step that reordering moved, or would have liked to move.
 struct Move {
   StepId step;
@@ -83,6 +91,7 @@ struct Plan {
   std::vector<StepId> order;
   std::optional<Statement> body;  // C++: the statements in their new order
   std::vector<Action> actions;    // by position, and in the order that they run
+  std::vector<RootRelease> root_releases;
   std::vector<Hold> holds;
   Cost cost = 0;
   Rung rung = Rung::kNone;

@@ -7,6 +7,7 @@
 
 #include "ir/id.h"
 #include "ir/source.h"
+#include "ir/walk.h"
 
 namespace lp {
 
@@ -53,6 +54,7 @@ struct Statement {
   bool pinned = false;   // no statement moves across it, nor does it move
   // Locks whose spellings use a name that this statement declares anew.
   std::vector<LockId> hides;
+  WalkPoint walk;
   std::vector<Statement> children;
 
   bool operator==(const Statement&) const = default;

@@ -12,6 +12,7 @@
 #include "ir/id.h"
 #include "ir/source.h"
 #include "ir/statement.h"
+#include "ir/walk.h"
 
 namespace lp {
 
@@ -74,6 +75,11 @@ struct Lock {
   std::vector<StepId> renamed_by;
   StepId due;  // it is taken before this step, though first used later
   std::optional<Replay> replay;
+  LockId parent;  // in a fixed tree
+  // For a table: loops that add to `lp_rows` for each row to be locked, and how many it may be
+  // before the table stands in for them.
+  std::string counts;
+  std::uint32_t most_rows = 0;
   std::string hidden_because;     // for kHidden
   bool found_under_lock = false;  // the mutex may be destroyed once all other locks are released
   bool retired = false;           // `delete` destroys the mutex in the step that uses it
@@ -89,6 +95,8 @@ struct Use {
   // The step runs under all the locks, whatever it uses: the lock must be held, but its name need
   // not be valid here.
   bool blanket = false;
+  // The lock is the root of a walk, and is needed only until a WalkPoint keeps a node.
+  bool until_kept = false;
   std::string data;  // C++: what is used, such as "from.balance"
 };
 
@@ -150,6 +158,7 @@ struct Transaction {
 
   // The rest is for C++.
   std::optional<Statement> body;
+  std::optional<Walk> walk;
   IdVector<PlaceId, std::string> places;   // their names, to explain a dependency
   std::vector<Fallback> fallbacks;         // those that the frontend chose
   std::vector<SourceRange> inner_markers;  // further markers in its text, which join it

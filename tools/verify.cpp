@@ -190,7 +190,14 @@ Outcome VerifyCxx(const LoadedProgram& loaded, const Sources& sources,
       fmt::format("{} of {} (--threads {} --objects {} --loop-bound {})", Count(result.runs, "run"),
                   Count(program.transactions.size(), "transaction"), bounds.threads, bounds.objects,
                   bounds.loops);
-  return Conclude(result.verdict, columns, scope, options.budget);
+  const auto walks = [](const Transaction& each) { return each.walk.has_value(); };
+  const auto has_rows = [](const LockClass& each) { return !each.contents.empty(); };
+  const bool partial = std::ranges::any_of(program.transactions, walks) ||
+                       std::ranges::any_of(program.classes, has_rows);
+  return Conclude(
+      result.verdict, columns,
+      scope + (partial ? ", leaving out the nodes of walks and the rows that a table covers" : ""),
+      options.budget);
 }
 
 }  // namespace

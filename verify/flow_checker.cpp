@@ -157,6 +157,9 @@ class Checker {
     if (action.kind == Action::Kind::kClaim && !UnderExclusiveGate(id))
       return "is claimed without its gate";
     if (!paths.without.exists) return std::nullopt;
+    // In a fixed tree the parent is a prerequisite, which is checked as any is.
+    if (plan_.protocol == Protocol::kTree && !transaction_.walk)
+      return paths.dropped ? "is taken a second time" : Fault();
     if (paths.without.released_any) return "is taken after a release";
     if (action.kind == Action::Kind::kTry && paths.without.had_effect)
       return "is tried after an effect";

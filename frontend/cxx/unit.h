@@ -43,18 +43,18 @@ struct Stmt;
 // where it has one, and `text` of a kChoice is "&&" or "||" if it is one of those.
 struct Expr {
   enum class Kind : std::uint8_t {
-    kCompute,      // a scalar made of the operands, pointing wherever they do
-    kConstant,     // the integer `text`
-    kArithmetic,   // the integer operator `text` on two operands
-    kConvert,      // to the integer type `text`
-    kLocal,        // the local `key`, spelled `text`
-    kGlobal,       // the variable `key`
-    kThis,         // the object, not the pointer
-    kTarget,       // the object that the enclosing kBuild builds
-    kResult,       // the object that the function returns
-    kTemporary,    // a new object
-    kField,        // the field `key` of an object
-    kReference,    // what a reference refers to; `key` is the variable, if a lambda captured one
+    kCompute,     // a scalar made of the operands, pointing wherever they do
+    kConstant,    // the integer `text`
+    kArithmetic,  // the integer operator `text` on two operands
+    kConvert,     // to the integer type `text`
+    kLocal,       // the local `key`, spelled `text`
+    kGlobal,      // the variable `key`
+    kThis,       // the object, not the pointer; with kBuilds, the aggregate that a kSequence builds
+    kTarget,     // the object that the enclosing kBuild builds
+    kResult,     // the object that the function returns
+    kTemporary,  // a new object
+    kField,      // the field `key` of an object
+    kReference,  // what a reference refers to; `key` is the variable, if a lambda captured one
     kDereference,  // of a pointer
     kAddress,      // of an object
     kIndex,        // pointer, index
@@ -225,6 +225,8 @@ struct Variable {
   std::vector<Expr> pointee_guarded_by;
   std::vector<Key> acquired_before;  // homes
   std::vector<Key> acquired_after;
+  std::vector<Expr> parent;  // of a mutex: a kMutex, from LP_WITHIN or LP_CHILD_OF
+  Key parent_home = Key::kNone;
   double weight = 0;
   bool is_field = false;
   bool is_public = true;
@@ -233,6 +235,9 @@ struct Variable {
   bool constant = false;
   bool unshared = false;
   bool in_library = false;
+  bool lies_within = false;  // its parent, rather than being its child
+  bool is_edge = false;
+  bool in_union = false;
 };
 
 struct MutexKind {
@@ -247,6 +252,7 @@ struct Type {
     kScalar,
     kBytes,  // char, std::byte or void: may alias anything
     kPointer,
+    kMemberPointer,  // to data; `home` is its signature
     kArray,
     kRecord,     // the user's
     kContainer,  // the library's, with its elements inside it
@@ -271,7 +277,8 @@ struct Type {
   Span closing_brace;  // where a friend may be added
   bool complete = true;
   bool holds_pointers = false;
-  bool holds_views = false;  // views or references, at any depth
+  bool holds_views = false;       // views or references, at any depth
+  bool holds_references = false;  // so it may refer to a scalar too
 };
 
 // A function that pointers or std::functions of `signature` may reach.

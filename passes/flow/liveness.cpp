@@ -1,5 +1,7 @@
 #include "passes/flow/liveness.h"
 
+#include <algorithm>
+
 namespace lp {
 namespace {
 
@@ -68,6 +70,16 @@ void FindClean(const FlowGraph& graph, const IdVector<StepId, Step>& steps, Live
 
 }  // namespace
 
+void AddHold(Plan& plan, LockId lock, std::uint32_t position) {
+  const auto last = std::find_if(plan.holds.rbegin(), plan.holds.rend(),
+                                 [&](const Hold& hold) { return hold.lock == lock; });
+  if (last != plan.holds.rend() && last->end == position) {
+    ++last->end;
+  } else {
+    plan.holds.push_back({lock, position, position + 1});
+  }
+}
+
 Liveness FindLiveness(const FlowGraph& graph, const IdVector<StepId, Step>& steps,
                       const IdVector<LockId, Lock>& locks,
                       const IdVector<StepId, std::vector<Use>>& uses) {
@@ -78,6 +90,7 @@ Liveness FindLiveness(const FlowGraph& graph, const IdVector<StepId, Step>& step
   NodeSets needed = none;
   NodeSets names = none;
   NodeSets blankets = none;
+  NodeSets firmly = none;
   Liveness result{.renamed = none, .found = none};
   for (const NodeId id : graph.nodes.ids()) {
     const StepId step = graph.nodes[id].step;
@@ -86,6 +99,7 @@ Liveness FindLiveness(const FlowGraph& graph, const IdVector<StepId, Step>& step
     for (const Use& use : uses[step]) {
       const std::size_t lock = use.lock.index();
       used[id].set(lock);
+      if (!use.until_kept) firmly[id].set(lock);
       if (use.blanket) blankets[id].set(lock);
       needed[id][lock] = needed[id][lock] || !use.carried;
       names[id][lock] = names[id][lock] || (!use.carried && !use.blanket);
@@ -127,6 +141,7 @@ Liveness FindLiveness(const FlowGraph& graph, const IdVector<StepId, Step>& step
     return sets;
   };
   result.live = reaching(used);
+  result.firmly_live = used == firmly ? result.live : reaching(firmly);
   result.wanted = reaching(needed);
   result.due = before_gap(needed);
   result.due_by_name = before_gap(names_ahead);

@@ -15,6 +15,7 @@ using NodeSets = IdVector<NodeId, LockSet>;
 // Each set is for the point just before a node.
 struct Liveness {
   NodeSets live;         // some path uses it
+  NodeSets firmly_live;  // other than until a walk keeps a node
   NodeSets wanted;       // some path will need it taken, if it is not held yet
   NodeSets due;          // a step before the next gap needs it taken
   NodeSets due_by_name;  // and finds it by its name
@@ -28,6 +29,9 @@ struct Liveness {
   IdVector<NodeId, bool> clean;
   IdVector<NodeId, bool> last_clean;
 };
+
+// Notes that the lock is held over the step at `position`. Positions must come in order.
+void AddHold(Plan& plan, LockId lock, std::uint32_t position);
 
 Liveness FindLiveness(const FlowGraph& graph, const IdVector<StepId, Step>& steps,
                       const IdVector<LockId, Lock>& locks,

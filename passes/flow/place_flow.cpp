@@ -163,17 +163,19 @@ class Placer {
   }
 
   // Two locks of a class may be one, and a lock is never upgraded. So those that are not taken in
-  // one call are all taken in the strongest mode of any.
+  // one call are all exclusive, unless their modes agree.
   void EvenModes() {
-    std::set<ClassId> written = request_.demands.exclusive;
+    std::set<ClassId> mixed = request_.demands.exclusive;
     std::set<ClassId> scattered = request_.demands.exclusive;
+    std::map<ClassId, Mode> modes;
     for (const LockId id : own_.ids()) {
-      if (own_[id].mode == Mode::kExclusive) written.insert(own_[id].lock_class);
+      const Mode mode = modes.try_emplace(own_[id].lock_class, own_[id].mode).first->second;
+      if (own_[id].mode != mode) mixed.insert(own_[id].lock_class);
       if (ways_[id] != Way::kOrdered || !Ordering()) scattered.insert(own_[id].lock_class);
     }
     for (const LockId id : own_.ids()) {
       const ClassId lock_class = own_[id].lock_class;
-      if (written.contains(lock_class) && scattered.contains(lock_class))
+      if (mixed.contains(lock_class) && scattered.contains(lock_class))
         plan_.locks[id].mode = Mode::kExclusive;
     }
   }
@@ -214,6 +216,38 @@ class Placer {
 
       weights_.push_back(classes_[lock.lock_class].weight * lock.breadth);
     }
+  }
+
+  const WalkPoint& PointAfter(NodeId gap) const {
+    static const WalkPoint kNothing;
+    const FlowNode& node = graph_.nodes[gap];
+    return node.index < node.block->children.size() ? node.block->children[node.index].walk
+                                                    : kNothing;
+  }
+
+  // A root may go once a node is held, if the transaction has taken all its other locks.
+  void ReleaseRoots(NodeId gap) {
+    const Decision& decision = decisions_[gap];
+    const LockSet held = (states_[gap].may | decision.take) & ~decision.release;
+    const WalkPoint& point = PointAfter(gap);
+    const NodeId call = graph_.nodes[gap].next.empty() ? gap : graph_.nodes[gap].next.front();
+    const auto has_locks = [&](TransactionId id) {
+      return !request_.program.transactions[id].locks.empty();
+    };
+    const bool may_hand_over =
+        point.hands_over && request_.protocol != Protocol::kStrictTwoPhase &&
+        ahead_->found[call].none() &&
+        std::ranges::none_of(transaction_.steps[graph_.nodes[call].step].nested, has_locks) &&
+        std::ranges::none_of(graph_.nodes[call].next,
+                             [&](NodeId next) { return ahead_->live[next].any(); });
+    RootRelease release{.gap = gap};
+    for (const unsigned index : held.set_bits()) {
+      if (decision.shifts && !point.kept.empty() && !ahead_->firmly_live[gap][index])
+        release.once_kept.emplace_back(index);
+      if (may_hand_over) release.handed_over.emplace_back(index);
+    }
+    if (!release.once_kept.empty() || !release.handed_over.empty())
+      plan_.root_releases.push_back(std::move(release));
   }
 
   Cost Weight(const LockSet& set) const {
@@ -298,7 +332,9 @@ class Placer {
     decision = {.release = LockSet(plan_.locks.size())};
     if (const std::optional<Lateness> late = Grow(gap, state, decision.take)) return late;
     const LockSet dead = state.may & ~ahead_->live[gap];
-    if (request_.protocol == Protocol::kStrictTwoPhase || dead.none()) return std::nullopt;
+    const LockSet spare =
+        PointAfter(gap).kept.empty() ? dead : state.may & ~ahead_->firmly_live[gap];
+    if (request_.protocol == Protocol::kStrictTwoPhase || spare.none()) return std::nullopt;
 
     const LockSet wanted = ahead_->wanted[gap] & (ordered_ | tried_set_ | claimed_);
     const LockSet all = wanted & ~state.must;
@@ -307,7 +343,7 @@ class Placer {
       return std::nullopt;
     }
     const LockSet sooner = all & ~decision.take & ~state.may;
-    if (sooner.none() || Cheaper(Weight(sooner), Weight(dead))) decision = {all, dead, true};
+    if (sooner.none() || Cheaper(Weight(sooner), Weight(spare))) decision = {all, dead, true};
     return std::nullopt;
   }
 
@@ -393,11 +429,12 @@ class Placer {
       return node.IsGap() && node.block->step.valid();
     });
     plan_.order = graph_.order;
-    std::vector<std::size_t> last_hold(plan_.locks.size(), SIZE_MAX);
+
     for (const NodeId id : graph_.nodes.ids()) {
       const FlowNode& node = graph_.nodes[id];
       if (!states_[id].reached) continue;
       if (node.IsGap()) EmitGap(id);
+      if (node.IsGap() && transaction_.walk) ReleaseRoots(id);
       if (!node.step.valid()) continue;
       const LockSet here = ahead_->found[id] & ~states_[id].must;
       for (const unsigned index : here.set_bits()) {
@@ -405,13 +442,7 @@ class Placer {
                                  "its address is known only here"});
       }
       const LockSet held = states_[id].may | here;
-      for (const unsigned index : held.set_bits()) {
-        if (last_hold[index] == SIZE_MAX || plan_.holds[last_hold[index]].end != node.position) {
-          last_hold[index] = plan_.holds.size();
-          plan_.holds.push_back({LockId(index), node.position});
-        }
-        plan_.holds[last_hold[index]].end = node.position + 1;
-      }
+      for (const unsigned index : held.set_bits()) AddHold(plan_, LockId(index), node.position);
     }
     plan_.cost = PlanCost(request_.program, transaction_, plan_);
     plan_.rung = !gated_.empty()    ? Rung::kGate

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "cost/cost.h"
+#include "passes/flow/place_tree.h"
 #include "passes/flow/reorder_flow.h"
 #include "passes/lock_order.h"
 
@@ -35,6 +36,48 @@ OrderClient ClientOf(const Program& program, const Transaction& transaction, con
   return client;
 }
 
+bool Implies(Mode held, Mode wanted) {
+  return held == wanted || held == Mode::kExclusive || wanted == Mode::kIntentionShared ||
+         (held == Mode::kSharedIntentionExclusive && wanted != Mode::kExclusive);
+}
+
+std::string WhyMode(const Lock& table) {
+  switch (table.mode) {
+    case Mode::kIntentionShared:
+      return "rows are read one by one";
+    case Mode::kIntentionExclusive:
+      return "rows are written one by one";
+    case Mode::kShared:
+      return "a scan reads its rows";
+    case Mode::kSharedIntentionExclusive:
+      return "a scan reads its rows and writes some";
+    case Mode::kExclusive:
+      return "it is written as a whole";
+  }
+  return {};
+}
+
+// Walks and granules are two-phase plans with something more.
+void NameProtocol(const Program& program, const Transaction& transaction,
+                  const PlanOptions& options, Plan& plan) {
+  for (Lock& lock : plan.locks) lock.most_rows = options.escalate;
+  for (Action& action : plan.actions) {
+    const Lock& lock = plan.locks[action.lock];
+    if (program.classes[lock.lock_class].contents.empty() || lock.naming == Naming::kGate ||
+        action.kind == Action::Kind::kRelease)
+      continue;
+    action.reason =
+        WhyMode(lock) +
+        (lock.counts.empty() ? "" : ", unless there are over " + std::to_string(lock.most_rows));
+    if (plan.protocol == Protocol::kTwoPhase) plan.protocol = Protocol::kGranular;
+  }
+  if (!transaction.walk) return;
+  const auto has_payload = [](const NodeType& type) { return !type.payload.empty(); };
+  plan.protocol = std::ranges::any_of(transaction.walk->types, has_payload) ? Protocol::kEdgeTree
+                                                                            : Protocol::kTree;
+  plan.proven_optimal = false;
+}
+
 // Adds to each transaction's demands what the others' plans ask of it.
 void Spread(const Program& program, const Plans& plans, IdVector<TransactionId, Demands>& demands) {
   std::set<ClassId> gated;
@@ -55,8 +98,13 @@ void Spread(const Program& program, const Plans& plans, IdVector<TransactionId, 
         for (const Lock& lock : plans[nested].locks) {
           const bool is_gate = lock.naming == Naming::kGate;
           if (is_gate) own.nested_gates[lock.lock_class].insert(step);
-          if (lock.mode == Mode::kExclusive)
-            (is_gate ? own.exclusive_gates : own.exclusive).insert(lock.lock_class);
+          if (is_gate && lock.mode == Mode::kExclusive) own.exclusive_gates.insert(lock.lock_class);
+          const auto too_weak = [&](const Lock& held) {
+            return held.lock_class == lock.lock_class && held.naming != Naming::kGate &&
+                   !Implies(held.mode, lock.mode);
+          };
+          if (!is_gate && std::ranges::any_of(plans[id].locks, too_weak))
+            own.exclusive.insert(lock.lock_class);
         }
       }
     }
@@ -144,14 +192,23 @@ void WarnOfSlowSteps(const Transaction& transaction, const Plan& plan, Diagnosti
 ProgramPlan PlanFlows(const Program& program, const PlanOptions& options,
                       Diagnostics& diagnostics) {
   ProgramPlan result{.options = options};
-  if (options.protocol != Protocol::kTwoPhase && options.protocol != Protocol::kStrictTwoPhase) {
-    diagnostics.push_back(Diagnose(Code::kCxxProtocol, {}));
+  // The declarations choose the protocol, so all but one of these mean the same.
+  const bool is_strict = options.protocol == Protocol::kStrictTwoPhase;
+  Diagnostics found;
+  if (!is_strict && options.protocol != Protocol::kTwoPhase &&
+      options.protocol != Protocol::kTree && options.protocol != Protocol::kGranular) {
+    found.push_back(Diagnose(Code::kCxxProtocol, {}));
+  }
+  if (!is_strict) CheckTreeMix(program, found);
+  if (HasErrors(found)) {
+    diagnostics.insert(diagnostics.end(), found.begin(), found.end());
     return result;
   }
   IdVector<TransactionId, Demands> demands(program.transactions.size());
   LockOrder order;
   const auto request = [&](TransactionId id) {
-    return FlowRequest{program, program.transactions[id], options.protocol, order.ranks,
+    return FlowRequest{program, program.transactions[id],
+                       is_strict ? options.protocol : Protocol::kTwoPhase, order.ranks,
                        demands[id]};
   };
   Plans unranked;
@@ -182,12 +239,14 @@ ProgramPlan PlanFlows(const Program& program, const PlanOptions& options,
     }
   }
 
-  Diagnostics found;
   result.lock_order_optimal = order.optimal;
   for (const TransactionId id : demands.ids()) {
     const Transaction& transaction = program.transactions[id];
     PlannedTransaction planned{.plan = std::move(plans[id])};
     PriceFallbacks(request(id), planned.plan);
+    const bool on_tree = !is_strict && FitsTree(program, transaction);
+    if (on_tree) planned.plan = PlaceTreeFlow(program, transaction);
+    NameProtocol(program, transaction, options, planned.plan);
     CheckGates(program, transaction, planned.plan, found);
     WarnOfSlowSteps(transaction, planned.plan, found);
     FlowRequest strict = request(id);
@@ -195,8 +254,10 @@ ProgramPlan PlanFlows(const Program& program, const PlanOptions& options,
     const Plan strict_plan = PlaceFlow(strict, *transaction.body);
     planned.lock_first = LockFirst(program, transaction, strict_plan);
     planned.strict_cost = strict_plan.cost;
-    planned.unmoved_cost = PlaceFlow(request(id), *transaction.body).cost;
-    planned.unordered_cost = std::min(unranked[id].cost, planned.plan.cost);
+    planned.unmoved_cost =
+        on_tree ? planned.plan.cost : PlaceFlow(request(id), *transaction.body).cost;
+    planned.unordered_cost =
+        on_tree ? planned.plan.cost : std::min(unranked[id].cost, planned.plan.cost);
     planned.dependencies = FlowDependencies(transaction, planned.dependencies_cut);
     // The order was chosen among two orders of the steps, not among all.
     const bool could_move =

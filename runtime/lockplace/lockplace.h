@@ -4,6 +4,7 @@
 
 #include "detail/guard.h"
 #include "detail/plan.h"
+#include "detail/walk.h"
 #include "rw_mutex.h"
 
 // The rest of the enclosing scope is one transaction.
@@ -21,7 +22,6 @@
 #define LP_AFTER_RELEASE(...) ::lockplace::detail::AfterRelease(__VA_ARGS__)
 
 #define LP_GUARDED_BY(m) LP_DETAIL_CLANG(guarded_by(m))
-#define LP_PT_GUARDED_BY(m) LP_DETAIL_CLANG(pt_guarded_by(m))
 #define LP_REQUIRES(...) LP_DETAIL_CLANG(requires_capability(__VA_ARGS__))
 
 #ifdef __LOCKPLACE__
@@ -32,12 +32,20 @@
 // After a mutex's name: it lies within `parent`, as a row does in a table. Clang parses guarded_by
 // late, with `this` in scope, and keeps it on a mutex of any type.
 #define LP_WITHIN(parent) __attribute__((guarded_by(parent), annotate("lockplace.within")))
+// After a mutex's name: it is a child of `parent` in a fixed tree.
+#define LP_CHILD_OF(parent) __attribute__((guarded_by(parent), annotate("lockplace.child")))
+// After a guarded pointer's name: it is an edge of a list or tree.
+#define LP_TREE_EDGE __attribute__((annotate("lockplace.edge")))
 // After a mutex's name: it is taken before these.
 #define LP_ACQUIRED_BEFORE(...) __attribute__((annotate("lockplace.before", #__VA_ARGS__)))
+#define LP_PT_GUARDED_BY(m) __attribute__((guarded_by(m), annotate("lockplace.pointee")))
 #else
+#define LP_PT_GUARDED_BY(m) LP_DETAIL_CLANG(pt_guarded_by(m))
 #define LP_ACQUIRED_BEFORE(...) LP_DETAIL_CLANG(acquired_before(__VA_ARGS__))
 #define LP_UNSHARED
 #define LP_WITHIN(parent)
+#define LP_CHILD_OF(parent)
+#define LP_TREE_EDGE
 #define LP_WEIGHT(n)
 #endif
 

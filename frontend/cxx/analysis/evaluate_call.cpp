@@ -61,6 +61,7 @@ void Evaluator::Bind(const Function& callee, const std::vector<Value>& arguments
   for (std::size_t i = 0; i < callee.parameters.size() && i < arguments.size(); ++i) {
     const Local& parameter = callee.parameters[i];
     const Value cell = LocalCell(parameter.key, parameter.type, parameter.name);
+    cells_[cell.slots.begin()->cell].is_parameter = true;
     Value argument = parameter.reference ? AddressOf(arguments[i]) : arguments[i];
     if (parameter.unshared) argument.Exempt();
     Store(cell, argument, true, {});
@@ -84,10 +85,14 @@ Value Evaluator::Call(const Function& callee, Value self, const std::vector<Valu
   Bind(callee, arguments);
 
   const bool seen = std::exchange(contexts_[context_].last_pass, pass_) == pass_ && merged;
-  const bool followed =
-      !callee.body.empty() && !callee.unshared && !callee.is_lock_operation &&
-      (marker_ != nullptr || !held_.empty() || lock_holders_->contains(callee.key) ||
-       index_.TypeOf(at.type).holds_pointers || at.Has(Expr::kGivesObject));
+  const bool can_follow = !callee.body.empty() && !callee.unshared && !callee.is_lock_operation;
+  const bool matters =
+      !held_.empty() || index_.TypeOf(at.type).holds_pointers || at.Has(Expr::kGivesObject);
+  const bool followed = can_follow && (marker_ != nullptr || lock_holders_->contains(callee.key) ||
+                                       (matters && stack_.size() <= deepest_call_));
+  for (const Held& held : can_follow && !followed ? held_ : std::vector<Held>()) {
+    facts_.unfollowed.push_back({&callee, held.mutex, call_span_});
+  }
   for (const Expr& clause : callee.contract) {
     Evaluate(clause);
     if (clause.kind != Expr::Kind::kRequire) continue;
@@ -96,7 +101,12 @@ Value Evaluator::Call(const Function& callee, Value self, const std::vector<Valu
   if (followed && !seen) {
     stack_.push_back(&callee);
     const Value target = target_;
+    const std::size_t held = held_.size();
     Execute(callee.body.front());
+    held_.erase(
+        std::remove_if(held_.begin() + static_cast<std::ptrdiff_t>(std::min(held, held_.size())),
+                       held_.end(), [](const Held& each) { return !each.sure; }),
+        held_.end());
     target_ = target;
     stack_.pop_back();
   } else if (followed && !callee.no_throw) {
@@ -110,8 +120,11 @@ Value Evaluator::Call(const Function& callee, Value self, const std::vector<Valu
   required_.resize(required);
   context_ = outer;
   call_span_ = outer_span;
-  if (!followed && !callee.is_lock_operation)
+  if (!followed && can_follow) {
+    returned = Return(Value::Loose(), {}, result, at);
+  } else if (!followed && !callee.is_lock_operation) {
     returned = CallOpaque(callee, self, arguments, result, at);
+  }
   if (callee.no_return) NoteExit();
   if (callee.builds && callee.no_throw && !callee.no_return) {
     exits_ = exits;

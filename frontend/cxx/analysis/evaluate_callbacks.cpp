@@ -17,6 +17,7 @@ Value Evaluator::Reach(const Value& object, const Type& type, const Type& wanted
 Value Evaluator::Find(const LibraryCall& call, const Type& wanted, bool to_write,
                       bool to_build) const {
   Value found = Value::Unreached();
+  for (const auto& [type, value] : call.projected) found.Join(Reach(value, *type, wanted));
   if (!call.made.IsEmpty()) found.Join(Reach(call.made, *call.made_type, wanted));
   for (const Operand& operand : call.operands) {
     const Expr& argument = *operand.expr;
@@ -100,6 +101,9 @@ void Evaluator::RunCallback(LibraryCall& call, const Function& callback, const E
       arguments.push_back(!type.holds_pointers           ? Value()
                           : pointer.Has(Value::kReached) ? pointer
                                                          : anything);
+    } else if (!parameter.by_value && !parameter.constant && !found.Has(Value::kReached) &&
+               !callback.builds) {
+      arguments.push_back(anything);
     } else if (parameter.by_value || !found.Has(Value::kReached)) {
       const Value copy = scratch(parameter.key, parameter.type);
       if (found.Has(Value::kReached)) {
@@ -117,10 +121,30 @@ void Evaluator::RunCallback(LibraryCall& call, const Function& callback, const E
   const Value returned = Call(callback, self, arguments, result, at);
   if (callback.builds) return;
   call.returned.Join(returned.Nameless());
+  for (const std::string_view name : {"operator*", "operator[]", "operator->", "begin", "data"}) {
+    if (callback.name.ends_with(name)) call.reached.Join(returned.Nameless());
+  }
   call.returned.Join(Contents(result, *call.result).Nameless());
 }
 
+// A pointer to a member, as a projection, is applied to whatever has that member.
+void Evaluator::Project(LibraryCall& call, const Type& type) {
+  for (const Key element : type.kind == Type::Kind::kContainer ? type.elements : std::vector<Key>())
+    Project(call, index_.TypeOf(element));
+  if (type.kind != Type::Kind::kMemberPointer) return;
+  for (const Variable* member : index_.Members(type.home)) {
+    const Value object = Find(call, index_.TypeOf(member->owner), false, false);
+    if (!object.Has(Value::kReached)) continue;
+    const Type& held = index_.TypeOf(member->type);
+    const Value field = Select(object, *member, *call.expr).Nameless();
+    Access(field, held, kRead | kDeep, *call.expr);
+    call.projected.emplace_back(&held, field);
+    if (library::Invokes(call.name)) call.returned.Join(field);
+  }
+}
+
 void Evaluator::RunCallbacks(LibraryCall& call) {
+  for (const Operand& operand : call.operands) Project(call, *operand.type);
   const Operand* object = call.member ? &call.operands.front() : nullptr;
   // These run destructors only if they fail, or if they turn out to be the last owner.
   const bool rarely_ends =
@@ -164,6 +188,10 @@ void Evaluator::RunCallbacks(LibraryCall& call) {
   }
   --tests_;
   call_span_ = outer;
+  if (call.reached.IsEmpty()) return;
+  const bool reads = call.member || call.expr->Has(Expr::kConstructor) ||
+                     library::OnlyReads(call.name) || library::Forwards(call.name);
+  Access(call.reached, Type(), reads ? kRead : kWrite, *call.expr);
 }
 
 }  // namespace lp::cxx

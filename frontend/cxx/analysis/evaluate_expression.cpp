@@ -28,7 +28,7 @@ Value Evaluator::Evaluate(const Expr& expr) {
     case Kind::kGlobal:
       return EvaluateGlobal(expr);
     case Kind::kThis:
-      return contexts_[context_].self;
+      return expr.Has(Expr::kBuilds) ? aggregate_ : contexts_[context_].self;
     case Kind::kTarget:
       return target_;
     case Kind::kResult:
@@ -37,6 +37,7 @@ Value Evaluator::Evaluate(const Expr& expr) {
       return CellFor(&expr, Key::kNone, expr.type, Cell::Life::kTemporary, "a temporary");
     case Kind::kNew:
       NoteFailure();
+      step_.has_effect = true;  // a restart would leak it
       return CellFor(&expr, Key::kNone, expr.type, Cell::Life::kHeap, "a new object");
     case Kind::kField:
       return EvaluateField(expr);
@@ -80,8 +81,10 @@ Value Evaluator::Evaluate(const Expr& expr) {
     case Kind::kBuild:
       return EvaluateBuild(expr);
     case Kind::kSequence: {
+      const Value outer = expr.Has(Expr::kBuilds) ? std::exchange(aggregate_, target_) : Value();
       Value last;
       for (const Expr& each : expr.operands) last = Evaluate(each);
+      if (expr.Has(Expr::kBuilds)) aggregate_ = outer;
       return last;
     }
     case Kind::kChoice:
@@ -96,7 +99,12 @@ Value Evaluator::Evaluate(const Expr& expr) {
     case Kind::kDelete:
       return EvaluateDelete(expr);
     case Kind::kThrow:
-      for (const Expr& each : expr.operands) Evaluate(each);
+      for (const Expr& each : expr.operands) {
+        const Value value = Evaluate(each);
+        Value held = Contents(value.Part(), Type()).Nameless();
+        if (each.kind != Kind::kBuild) held.Join(value);
+        Store(thrown_, held, false, expr.span);
+      }
       NoteExit();
       return {};
     case Kind::kStatements: {
@@ -241,7 +249,11 @@ Value Evaluator::EvaluateBuild(const Expr& expr) {
   const Value outer = std::exchange(target_, building);
   for (const Slot& slot : object.slots) NoteCell(slot.cell, true, true);
   Evaluate(expr.operands[1]);
-  if (expr.operands.size() > 2) {
+  if (expr.operands.size() > 2 && expr.operands[2].kind == Kind::kUnlock) {
+    // A temporary guard may have been moved into another.
+    for (Held& held : held_)
+      held.sure = held.sure && !object.slots.Contains({held.guard, Key::kNone});
+  } else if (expr.operands.size() > 2) {
     target_ = object;
     Evaluate(expr.operands[2]);
   }
@@ -267,8 +279,9 @@ Value Evaluator::EvaluateCopy(const Expr& expr) {
   const Value from = Evaluate(expr.operands[1]);
   Value to = Evaluate(expr.operands[0]);
   const Type& type = index_.TypeOf(expr.type);
-  Access(from, type, kRead | kDeep, expr.operands[1].span.valid() ? expr.operands[1] : expr);
-  Access(to, type, kWrite | kDeep | (expr.Has(Expr::kInitial) ? kFirst : 0), expr);
+  Access(from, type, kRead | kDeep | kBitwise,
+         expr.operands[1].span.valid() ? expr.operands[1] : expr);
+  Access(to, type, kWrite | kDeep | kBitwise | (expr.Has(Expr::kInitial) ? kFirst : 0), expr);
   CopyObject(to, from, type, expr.Has(Expr::kInitial), expr.span);
   return to;
 }
@@ -282,8 +295,11 @@ Value Evaluator::EvaluateDelete(const Expr& expr) {
   const Type& type = index_.TypeOf(expr.type);
   Access(object, type, kWrite | kDeep | kElementsUnseen | kEnding, expr);
 
+  NoteNodeDeletion(by_pointer ? pointer : object.Nameless(), expr);
   const std::size_t first = step_.destructions.size();
   NoteDestruction(object, type, false, expr.span);
+  for (const Key derived : index_.DerivedFrom(type))
+    NoteDestruction(object, index_.TypeOf(derived), false, expr.span);
   for (std::size_t i = first; i < step_.destructions.size() && pointer.name != nullptr; ++i) {
     for (const Key key : type.fields) {
       const Variable& field = *index_.FindVariable(key);

@@ -17,8 +17,9 @@ bool Contains(std::string_view name, std::string_view part) {
 
 // A proxy or an output iterator: assigning to it writes what it points to.
 bool AssignsThrough(const Type& type) {
-  return type.name == "_Bit_reference" || type.name == "reference" ||
-         Contains(type.name, "insert_iterator") || Contains(type.name, "ostream");
+  return type.name == "_Bit_reference" || type.name == "reference" || type.name == "atomic_ref" ||
+         type.name.ends_with("_array") || Contains(type.name, "insert_iterator") ||
+         Contains(type.name, "ostream");
 }
 
 }  // namespace
@@ -50,7 +51,15 @@ std::optional<Value> Evaluator::EvaluateSpecial(LibraryCall& call) {
     pointer.Join(Value::Loose());
     return pointer;
   }
-  if (library::Waits(name, call.member ? first->type->name : "")) {
+  const auto joins = [&](const Type& type) {
+    const auto is_thread = [&](Key key) { return index_.TypeOf(key).name == "jthread"; };
+    return type.name == "jthread"
+               ? name == "operator="
+               : std::ranges::any_of(type.elements, is_thread) &&
+                     !library::OnlyAdds(name, type.name) && !library::OnlyLooks(name, type.name);
+  };
+  if (library::Waits(name, call.member ? first->type->name : "") ||
+      (call.member && first->expr->Has(Expr::kMutable) && joins(*first->type))) {
     Report(Code::kWaitInTransaction, expr.span, {name});
   }
   if (library::JumpsAnywhere(name)) Report(Code::kUnsupported, expr.span, {name});
@@ -83,8 +92,10 @@ void Evaluator::AccessOperands(LibraryCall& call) {
   const Type& container = call.member ? *call.operands.front().type : *call.result;
   const bool of_class = call.member || builds;
   const bool atomic = library::IsAtomic(name);
-  const auto last_view = std::find_if(call.operands.rbegin(), call.operands.rend(),
-                                      [](const Operand& operand) { return operand.points; });
+  const auto last_view =
+      std::find_if(call.operands.rbegin(), call.operands.rend(), [](const Operand& operand) {
+        return operand.points && operand.type->kind != TypeKind::kCallable;
+      });
 
   for (Operand& operand : call.operands) {
     const Type& type = *operand.type;
@@ -97,7 +108,8 @@ void Evaluator::AccessOperands(LibraryCall& call) {
     if (is_object) {
       operand.written = argument.Has(Expr::kMutable) && !library::OnlyLooks(name, type.name);
     } else if (argument.Has(Expr::kForwarded)) {
-      operand.written = argument.Has(Expr::kMutable) && !of_class && !reads_only;
+      operand.written = argument.Has(Expr::kMutable) && !of_class &&
+                        (!reads_only || name == "swap" || name == "exchange");
     } else {
       const bool moved = argument.operands[0].kind == Expr::Kind::kLibrary;
       operand.written =
@@ -108,7 +120,8 @@ void Evaluator::AccessOperands(LibraryCall& call) {
             ? library::IsShallow(name) && !operand.written
             : operand.points || (!of_class && (library::IsShallow(name) || library::Ties(name)));
     const bool synchronised = type.kind == TypeKind::kSynchronised;
-    const unsigned how = (operand.written ? kWrite : kRead) | (shallow ? 0 : kDeep) |
+    const unsigned how = (operand.written ? kWrite : kRead) |
+                         (shallow || (is_object && library::Searches(name)) ? 0 : kDeep) |
                          (synchronised ? kSynchronised : 0) |
                          (type.kind != TypeKind::kRecord && operand.written ? kElementsUnseen : 0);
     const Expr& at = argument.operands[0].span.valid() ? argument.operands[0] : expr;
@@ -125,10 +138,13 @@ void Evaluator::AccessOperands(LibraryCall& call) {
     if (operand.written && !synchronised) NoteChange(call, operand, is_object);
 
     // What it points to.
-    if (type.kind == TypeKind::kContainer && type.holds_views) {
-      operand.through = Contents(operand.self.Part(), type).Nameless();
+    if (!operand.points && type.kind != TypeKind::kRecord && type.holds_views) {
+      const bool is_stream = type.kind == TypeKind::kStream;
+      operand.through = Contents(operand.self.Part(), is_stream ? Type() : type).Nameless();
       operand.written_through =
-          operand.written && name == "operator=" && (type.name == "tuple" || type.name == "pair");
+          operand.written &&
+          (is_stream || (type.holds_references && (type.name == "tuple" || type.name == "pair"))) &&
+          !name.starts_with("~");
       static const Type kBytes{.kind = TypeKind::kBytes, .name = "char"};
       if (!shallow && !name.starts_with("~")) {
         Access(operand.through, kBytes, operand.written_through ? kWrite : kRead, at);
@@ -144,16 +160,16 @@ void Evaluator::AccessOperands(LibraryCall& call) {
     if (!operand.points || only_held || name.starts_with("~")) continue;
     const Type& pointee = type.elements.empty() ? type : index_.TypeOf(type.elements.front());
     if (is_object) {
-      operand.written_through = AssignsThrough(type) && Contains(name, "=") && name != "operator==";
+      operand.written_through =
+          AssignsThrough(type) && name != "operator T" && name != "operator==" && name != "load";
     } else if (expr.Has(Expr::kCFunction)) {
       operand.written_through = argument.Has(Expr::kPointsToMutable) &&
                                 !(Contains(name, "printf") && &operand != &call.operands.front());
     } else {
-      const bool fills = pointee.kind == TypeKind::kBytes && type.kind == TypeKind::kPointer &&
-                         call.member && (container.kind == TypeKind::kStream || name == "copy");
+      const bool only_read =
+          of_class ? builds || library::ReadsArguments(name) : reads_only && !AssignsThrough(type);
       operand.written_through =
-          argument.Has(Expr::kPointsToMutable) &&
-          (type.name == "move_iterator" || (of_class ? fills && name != "write" : !reads_only));
+          argument.Has(Expr::kPointsToMutable) && (type.name == "move_iterator" || !only_read);
     }
     const bool steps = is_object || name.starts_with("operator") || name == "next" ||
                        name == "prev" || name == "distance";
@@ -164,7 +180,9 @@ void Evaluator::AccessOperands(LibraryCall& call) {
            (operand.written_through ? kWrite : kRead) |
                (steps && !operand.written_through ? 0 : kDeep) |
                (atomic || pointee.kind == TypeKind::kSynchronised ? kSynchronised : 0) |
-               (frees ? kEnding | kElementsUnseen : 0),
+               (frees                        ? kEnding | kElementsUnseen
+                : expr.Has(Expr::kCFunction) ? kBitwise
+                                             : 0),
            at);
     if (operand.written_through && !atomic) {
       if (frees || index_.FootprintOf(pointee).owns_pointers)
@@ -188,13 +206,42 @@ void Evaluator::NoteChange(const LibraryCall& call, const Operand& operand, bool
   if (destroys) NoteDestruction(operand.self, type, local, call.expr->span);
 }
 
+// A local container's elements may pass to a shared one, with any pointers to them still valid.
+void Evaluator::NoteTransfers(const LibraryCall& call) {
+  const auto is_borrowed = [&](const Slot& local) {
+    return std::ranges::any_of(cells_, [&](const Cell& cell) {
+      const bool is_variable = cell.life == Cell::Life::kInside ||
+                               cell.life == Cell::Life::kOutside ||
+                               (cell.life == Cell::Life::kCallee && !cell.is_parameter);
+      return is_variable && std::ranges::any_of(cell.contents, [&](const auto& held) {
+               return held.second.Part().slots.Contains({local.cell, Key::kNone});
+             });
+    });
+  };
+  for (const Operand& from : call.operands) {
+    if (!from.written || from.type->kind != TypeKind::kContainer || call.operands.size() < 2)
+      continue;
+    for (const Operand& to : call.operands) {
+      const Value shared = Published(to.self);
+      if (&to == &from || !to.written || !shared.IsShared() ||
+          std::ranges::none_of(from.self.slots, is_borrowed))
+        continue;
+      Value through{.owners = shared.owners, .carriers = shared.carriers};
+      through.flags |= shared.flags & (Value::kLoose | Value::kExempt);
+      Publish(from.self, through);
+    }
+  }
+}
+
 void Evaluator::NoteLibraryEffects(const LibraryCall& call) {
   const Expr& expr = *call.expr;
   const std::string_view name = call.name;
   const std::string_view owner =
       call.member ? std::string_view(call.operands.front().type->name) : "";
   bool slow = !call.member && !expr.Has(Expr::kConstructor) && library::IsSlow(name);
-  bool synchronises = library::IsAtomic(name);
+  bool synchronises = library::IsAtomic(name) || owner == "atomic_ref";
+  if (library::Allocates(name) && !expr.Has(Expr::kBuilds))
+    step_.has_effect = true;  // a restart would leak it
   for (const Operand& operand : call.operands) {
     const Type& type = *operand.type;
     const bool local = IsPrivate(operand.self);
@@ -222,7 +269,8 @@ void Evaluator::NoteLibraryEffects(const LibraryCall& call) {
                                        !library::IsConstant(name));
   if (expr.Has(Expr::kNoReturn)) return NoteExit();
   if (slow || synchronises || (hidden_state && !expr.Has(Expr::kPure))) {
-    NoteEffect(synchronises || name.starts_with("pthread_") || name.starts_with("sem_"));
+    NoteEffect(synchronises || name == "now" || name.starts_with("pthread_") ||
+               name.starts_with("sem_"));
   }
   if (owner == "weak_ptr" || (expr.Has(Expr::kConstructor) && !call.operands.empty() &&
                               call.operands.front().type->name == "weak_ptr")) {
@@ -230,7 +278,14 @@ void Evaluator::NoteLibraryEffects(const LibraryCall& call) {
   }
   if (expr.Has(Expr::kNoThrow)) return;
   const bool any_variant = !call.operands.empty() && call.operands.front().type->name == "variant";
-  if (expr.Has(Expr::kOutside) ||
+  // A string from part of another, and a shared_ptr from a weak one, check their arguments.
+  const Type* source = call.operands.empty() ? nullptr : call.operands.front().type;
+  const bool builds_checked = expr.Has(Expr::kConstructor) && source != nullptr &&
+                              (source->name == "weak_ptr" ||
+                               (source->name == "basic_string" && call.operands.size() > 1 &&
+                                call.operands[1].type->kind == TypeKind::kScalar) ||
+                               call.result->name == "bitset");
+  if (builds_checked || expr.Has(Expr::kOutside) ||
       (library::Checks(name, owner) && (name != "get" || any_variant)) ||
       (!call.operands.empty() && call.operands.front().type->kind == TypeKind::kCallable &&
        name == "operator()")) {
@@ -251,13 +306,14 @@ Value Evaluator::Pointers(const LibraryCall& call, const Type& destination, cons
   if (!destination.holds_pointers) return all;
   const bool of_class = call.member || call.expr->Has(Expr::kConstructor);
   const bool borrows = destination.holds_views || destination.kind == TypeKind::kPointer;
-  const bool has_views = !of_class && std::ranges::any_of(call.operands, [](const Operand& each) {
-    return each.points;
-  });
+  const bool has_views =
+      !of_class && except == nullptr &&
+      std::ranges::any_of(call.operands, [](const Operand& each) { return each.points; });
   for (const Operand& operand : call.operands) {
     const Type& type = *operand.type;
     if (&operand == except) continue;
-    if (library::Ties(call.name) || destination.name == "reference_wrapper")
+    if (library::Ties(call.name) ||
+        (destination.holds_references && operand.points && type.kind == TypeKind::kPointer))
       all.Join(operand.self.Part());
     if (operand.points) {
       const bool kept = borrows || IsSmart(type) || IsSmart(destination) ||
@@ -273,8 +329,8 @@ Value Evaluator::Pointers(const LibraryCall& call, const Type& destination, cons
       continue;
     }
     if (type.holds_pointers) all.Join(Contents(operand.self.Part(), type).Nameless());
-    const bool lends = type.kind != TypeKind::kScalar && type.kind != TypeKind::kBytes &&
-                       type.key != destination.key;
+    const bool is_scalar = type.kind == TypeKind::kScalar || type.kind == TypeKind::kBytes;
+    const bool lends = (!is_scalar || destination.holds_references) && type.key != destination.key;
     if (borrows && lends && !has_views) all.Join(operand.self.Part());
   }
   all.Join(call.returned.Nameless());
@@ -323,7 +379,11 @@ Value Evaluator::ReferenceResult(const LibraryCall& call) {
 Value Evaluator::LibraryResult(const LibraryCall& call) {
   const Expr& expr = *call.expr;
   const Type& result = *call.result;
-  if (expr.Has(Expr::kGivesObject)) return ReferenceResult(call);
+  if (expr.Has(Expr::kGivesObject)) {
+    Value object = ReferenceResult(call);
+    if (!call.returned.IsEmpty()) object.Join(call.returned.Nameless());
+    return object;
+  }
   if (!result.holds_pointers) return {};
   Value pointee;
   const Operand* object = call.member ? &call.operands.front() : nullptr;
@@ -343,6 +403,14 @@ Value Evaluator::LibraryResult(const LibraryCall& call) {
              !index_.Mentions(*object->type, result) && object->type->key != result.key &&
              (result.holds_views || result.kind == TypeKind::kPointer)) {
     pointee = object->self.Part();
+    if (call.name == "operator->" && object->self.name != nullptr) {
+      Name name = *object->self.name;
+      name.text = name.Spelling();
+      name.form = Name::Form::kPlain;
+      name.never_null = false;
+      name.record = RecordOf(result.key);
+      pointee.name = std::make_shared<Name>(std::move(name));
+    }
   } else {
     pointee = Pointers(call, result, nullptr);
     // It did not come from the arguments, so it is the library's own, as errno is.
@@ -373,6 +441,13 @@ Value Evaluator::EvaluateLibrary(const Expr& expr) {
     call.member = false;
     call.operands.erase(call.operands.begin());
   }
+  if (const std::string_view type =
+          call.member ? std::string_view(call.operands.front().type->name) : "";
+      call.name == "operator()" && (type == "_Swap" || type == "_IterSwap")) {
+    call.name = type == "_Swap" ? "swap" : "iter_swap";
+    call.member = false;
+    call.operands.erase(call.operands.begin());
+  }
   if (std::optional<Value> special = EvaluateSpecial(call)) return std::move(*special);
   NoteFault();
 
@@ -387,6 +462,8 @@ Value Evaluator::EvaluateLibrary(const Expr& expr) {
   AccessOperands(call);
   RunCallbacks(call);
   NoteLibraryEffects(call);
+  NoteTransfers(call);
+  TakeForLibrary(call);
   for (const Operand& operand : call.operands) {
     const Type& type = *operand.type;
     const bool steps = type.kind == TypeKind::kView && library::IsShallow(call.name);

@@ -31,13 +31,23 @@ Value Evaluator::EvaluateGuard(const Expr& guard, const Value& object, const Var
 
 Value Evaluator::Select(Value object, const Variable& variable, const Expr& at) {
   Value part = object;
-  part.pointee_owners = {};
+  part.pointee_owners = part.parents = {};
   if (variable.is_field) {
     part.slots = {};
     for (const Slot& slot : object.slots) {
-      part.slots.Add({slot.cell, variable.in_library ? Key::kNone : variable.key});
+      part.slots.Add(
+          {slot.cell, variable.in_library || variable.in_union || object.Has(Value::kInUnion)
+                          ? Key::kNone
+                          : variable.key});
     }
-    part.Rename([&](Name& name) { return SelectMember(name, variable); });
+    part.Rename([&](Name& name) {
+      if (variable.in_union) NoteCheck(name);
+      return SelectMember(name, variable);
+    });
+    if (variable.in_union) {
+      NoteFault();
+      part.flags |= Value::kInUnion;
+    }
   } else {
     part.name = NameOfGlobal(variable);
   }
@@ -49,6 +59,8 @@ Value Evaluator::Select(Value object, const Variable& variable, const Expr& at) 
     part.Exempt();
     return part;
   }
+  if (!variable.parent.empty() && !IsPrivate(object)) FindParents(object, variable, at, part);
+  if (SelectOfNode(object, variable, at, part)) return part;
 
   const Span& span = at.span.valid() ? at.span : declaring_->span;
   const auto require_all = [&](const std::vector<Expr>& guards, SmallSet<InstanceId>& owners) {
@@ -60,6 +72,7 @@ Value Evaluator::Select(Value object, const Variable& variable, const Expr& at) 
           Require(guard, mutex, &at, Combine(variable.key, static_cast<Key>(guard.span.begin)),
                   false, data, span);
       if (instance.valid()) owners.Add(instance);
+      if (instance.valid() && variable.is_edge) NoteNeed(instance, false, data, true);
       by_hand = by_hand || !instance.valid();
     }
     return by_hand;
@@ -75,6 +88,13 @@ Value Evaluator::Select(Value object, const Variable& variable, const Expr& at) 
     part.flags = (part.flags & ~(Value::kLoose | Value::kExempt)) | Value::kInterior;
     if (!owners.empty()) part.flags &= ~Value::kPrivate;
     if (by_hand) part.flags |= Value::kExempt;
+  }
+  if (variable.is_edge) part.flags |= Value::kInTree;
+  if (variable.is_edge && index_.FindNode(variable.type) != nullptr &&
+      !unreachable) {  // a sentinel
+    Value node = Value::InTree();
+    node.name = part.name;
+    return node;
   }
   if (!variable.pointee_guarded_by.empty() && !object.Has(Value::kPrivate)) {
     if (require_all(variable.pointee_guarded_by, part.pointee_owners)) part.Exempt();
@@ -103,6 +123,7 @@ InstanceId Evaluator::NoteInstance(const void* site, Key key, const MutexIdentit
     entry->second = facts_.instances.Add({.step = step_key_, .mutex = identity, .span = span});
   Instance& instance = facts_.instances[entry->second];
   instance.mutex.homes.Add(identity.homes);
+  instance.parents.Add(mutex.parents);
   instance.mutex.wild = instance.mutex.wild || identity.wild;
   const bool again = std::exchange(instance_passes_[entry->second], pass_) == pass_ && !added;
   instance.name = again ? JoinNames(instance.name, mutex.name) : mutex.name;
@@ -132,7 +153,9 @@ InstanceId Evaluator::Require(const Expr& expr, const Value& mutex, const void* 
         (!held.sure || held.shared || JoinNames(held.name, mutex.name) == nullptr)) {
       Report(Code::kHeldOnEntry, span, {data});
     }
-    if (held.sure && !takes) return {};
+    const bool another =
+        held.name != nullptr && mutex.name != nullptr && held.name->text != mutex.name->text;
+    if (held.sure && !takes && (held.on_entry || !another)) return {};
   }
   const Type& type = index_.TypeOf(expr.type);
   if (!type.mutex && !IsSpinLock(type)) {
@@ -148,13 +171,17 @@ InstanceId Evaluator::Require(const Expr& expr, const Value& mutex, const void* 
   return instance;
 }
 
-void Evaluator::NoteNeed(InstanceId instance, bool writes, const std::string& data) {
+void Evaluator::NoteNeed(InstanceId instance, bool writes, const std::string& data, bool at_edge) {
+  if (basis_ != nullptr) basis_->needs.Add(instance);
+  if (facts_.instances[instance].node_part != NodePart::kNone)
+    return NoteNodeUse(facts_.instances[instance], at_edge);
+  step_.walk.lends = step_.walk.lends || (nesting_ > 0 && !at_edge);
   const auto [entry, added] = step_.needs.try_emplace(instance);
   Need& need = entry->second;
   if (added || (writes && !need.writes)) need.data = data;
   need.writes = need.writes || writes;
   need.direct = need.direct || nesting_ == 0;
-  if (basis_ != nullptr) basis_->needs.Add(instance);
+  (at_edge ? need.at_edge : need.elsewhere) = true;
 }
 
 void Evaluator::TakeByHand(const Expr& expr) {
@@ -202,6 +229,32 @@ void Evaluator::TakeByHand(const Expr& expr) {
     step_.hand_locks.push_back({each.mutex, span});
   }
   held_.insert(held_.end(), taken.begin(), taken.end());
+}
+
+// A guard that the library builds, in an optional say, is held for nobody knows how long.
+void Evaluator::TakeForLibrary(const LibraryCall& call) {
+  const auto is_guard = [](const Type& type) {
+    return type.name.ends_with("_lock") || type.name.ends_with("Lock") || type.name == "lock_guard";
+  };
+  const auto holds_guard = [&](const Type& type) {
+    return std::ranges::any_of(type.elements,
+                               [&](Key key) { return is_guard(index_.TypeOf(key)); });
+  };
+  if (!holds_guard(*call.result) && !(call.member && holds_guard(*call.operands.front().type)))
+    return;
+  for (const Operand& operand : call.operands) {
+    const bool by_pointer = operand.type->kind == Type::Kind::kPointer;
+    const Type& type = by_pointer ? index_.TypeOf(operand.type->elements.front()) : *operand.type;
+    if (!type.mutex) continue;
+    const Expr mutex{.type = type.key, .operands = {{}}};
+    const Held taken{.mutex = Identify(mutex, by_pointer ? operand.through : operand.self),
+                     .span = call.expr->span,
+                     .sure = false};
+    for (const Held& held : held_) facts_.nestings.push_back({held.mutex, taken.mutex, taken.span});
+    facts_.hand_locks.push_back({taken.mutex, taken.span});
+    step_.hand_locks.push_back({taken.mutex, taken.span});
+    held_.push_back(taken);
+  }
 }
 
 void Evaluator::ReleaseByHand(const Expr& expr) {

@@ -17,9 +17,14 @@ namespace {
 Key WrittenByName(Key type) { return Combine(type, static_cast<Key>(1)); }
 Key WrittenThroughPointer(Key type) { return Combine(type, static_cast<Key>(2)); }
 
-// The type and, for a deep access, its elements; every kind of byte as one.
+// The type and, for a deep access, its elements; every kind of byte as one, and an integer as
+// one with its unsigned twin.
 void CollectTypes(const Index& index, const Type& type, bool deep, SmallSet<Key>& types) {
-  types.Add(type.kind == Type::Kind::kBytes ? KeyOf("bytes") : type.key);
+  const bool is_number = type.kind == Type::Kind::kScalar && !type.name.empty();
+  const std::string_view name = type.name;
+  types.Add(type.kind == Type::Kind::kBytes ? KeyOf("bytes")
+            : is_number ? KeyOf(name.substr(name.starts_with("unsigned ") ? name.find(' ') + 1 : 0))
+                        : type.key);
   const bool holds = type.kind == Type::Kind::kContainer || type.kind == Type::Kind::kUnique;
   if (type.kind != Type::Kind::kArray && !(deep && holds)) return;
   for (const Key element : type.elements) CollectTypes(index, index.TypeOf(element), deep, types);
@@ -51,6 +56,8 @@ Value Evaluator::CellFor(const void* site, Key key, Key type, Cell::Life life,
                          const std::string& name) {
   const auto [entry, added] = cell_ids_.try_emplace({context_, site, key});
   if (added) {
+    // What was made before the transaction outlasts it, and a restart does not make it again.
+    if (!inside_ && marker_ != nullptr && life != Cell::Life::kCallee) life = Cell::Life::kOutside;
     const Key place = AtTop() && key != Key::kNone
                           ? key
                           : Combine(KeyOf("cell"), static_cast<Key>(cells_.size()));
@@ -105,9 +112,12 @@ Value Evaluator::Contents(const Value& object, const Type& type) const {
   }
   if (exempt && object.slots.size() == 1) loaded.Exempt();
   const Value shared = Published(object);
-  if (shared.IsShared() && type.holds_pointers) {
+  if (shared.IsShared() && type.kind == Type::Kind::kPointer && AtEdge(shared)) {
+    loaded.Join(Value::InTree());
+  } else if (shared.IsShared() && type.holds_pointers) {
     Value pointee{.owners = shared.owners, .carriers = shared.carriers};
-    pointee.flags |= shared.flags & (Value::kLoose | Value::kExempt | Value::kForeign);
+    pointee.flags |=
+        shared.flags & (Value::kLoose | Value::kExempt | Value::kForeign | Value::kInTree);
     if (type.kind == Type::Kind::kUnique) {
       pointee.origins = shared.origins;
       pointee.flags |= shared.flags & (Value::kAnonymous | Value::kPrivate);
@@ -116,6 +126,8 @@ Value Evaluator::Contents(const Value& object, const Type& type) const {
     }
     loaded.Join(pointee);
   }
+  if (shared.Has(Value::kExempt) && !shared.Has(Value::kInTree) && type.holds_pointers)
+    loaded.Join(stashed_);
   if (!object.pointee_owners.empty()) {
     loaded.Join({});
     loaded.carriers.Add(loaded.owners);
@@ -180,8 +192,16 @@ void Evaluator::Store(const Value& object, const Value& value, bool first, const
     Value through{.owners = shared.owners, .carriers = shared.carriers};
     through.flags |= shared.flags & (Value::kLoose | Value::kExempt);
     Publish(value, through);
+    if (shared.Has(Value::kExempt) &&
+        stashed_.Join({.owners = value.owners, .carriers = value.carriers}))
+      ++changes_;
   }
-  if (outlives && inside_ && value.Has(Value::kInterior) && !value.owners.empty()) {
+  // A walk may hand a node back to its caller, which holds the parent.
+  const bool node_leaves =
+      value.Has(Value::kInTree) && !shared.Has(Value::kInTree) && !facts_.continues_walk;
+  if (outlives && inside_ &&
+      (node_leaves ||
+       (value.Has(Value::kInterior) && !value.owners.empty() && !shared.Has(Value::kInTree)))) {
     Report(Code::kEscapingPointer, span.valid() ? span : declaring_->span);
   }
 }
@@ -252,6 +272,10 @@ void Evaluator::AccessShared(const Value& object, const Type& type, unsigned how
   CollectTypes(index_, type, (how & kDeep) != 0, types);
 
   step_.reads.Add(place::Fence());
+  if (object.Has(Value::kInUnion)) NotePlace(KeyOf("unions"), writes, "the members of a union");
+  // Bytes may be those of any object. That matters to the order of steps, but to no lock's name.
+  if (writes) step_.marks.Add(KeyOf("any bytes"));
+  if (anonymous && type.kind == Type::Kind::kBytes) step_.reads.Add(KeyOf("any bytes"));
   NotePlace(place::AnyMemory(), false, "memory that unknown code may write");
   for (const Key origin : object.origins) NotePlace(origin, writes, label);
   for (const Key each : types) {
@@ -269,7 +293,7 @@ void Evaluator::AccessShared(const Value& object, const Type& type, unsigned how
   if (writes) ++impurities_;
   if (object.Has(Value::kPrivate)) return;
   step_.has_effect = step_.has_effect || writes;
-  for (const InstanceId owner : object.owners) NoteNeed(owner, writes, label);
+  for (const InstanceId owner : object.owners) NoteNeed(owner, writes, label, AtEdge(object));
   for (const InstanceId carrier : object.carriers) NoteNeed(carrier, false, label);
   if ((how & kSynchronised) == 0 && (object.Has(Value::kLoose) || !object.owners.empty())) {
     NoteTouches(object, types, how, label, span);
@@ -349,8 +373,9 @@ void Evaluator::Access(const Value& object, const Type& type, unsigned how, cons
   for (const Variable* field : index_.FootprintOf(type).fields) {
     const Type& held = index_.TypeOf(field->type);
     const bool guarded = !field->guarded_by.empty();
-    // An object with a mutex is copied only by code of its own, and destroyed only when private.
-    const bool own_lock = !index_.FootprintOf(index_.TypeOf(field->owner)).mutexes.empty();
+    // An object with a mutex is otherwise reached only by code of its own.
+    const bool own_lock =
+        (how & kBitwise) == 0 && !index_.FootprintOf(index_.TypeOf(field->owner)).mutexes.empty();
     const bool unseen =
         (how & kElementsUnseen) != 0 && (!shared.Has(Value::kLoose) || (how & kEnding) != 0);
     if ((guarded && own_lock) || unseen || held.kind == Type::Kind::kSynchronised) {

@@ -34,7 +34,9 @@ bool Evaluator::SelectMember(Name& name, const Variable& field) const {
   const bool inside_record = Has(root_.insider_of, record.key);
   const bool reaches = record.key == owner.key || Has(record.public_bases, owner.key) ||
                        (inside_record && Has(record.bases, owner.key));
-  if (field.name.empty() || !reaches || name.form == Name::Form::kAddress) return false;
+  if (field.name.empty() || !reaches || std::ranges::count(record.bases, owner.key) > 1 ||
+      name.form == Name::Form::kAddress)
+    return false;
   if (!field.in_library) {
     const bool declared_later =
         owner.closing_brace.valid() && !root_.instantiated && !index_.Sees(root_, owner.home);

@@ -4,7 +4,7 @@
 
 namespace lp::cxx {
 
-using Kind = Stmt::Kind;
+using StmtKind = Stmt::Kind;
 
 Facts EvaluateTransaction(const Index& index, const Function& function, const Stmt& marker) {
   return Evaluator(index, function, &marker, nullptr).Run();
@@ -15,24 +15,36 @@ Facts EvaluateHandLocks(const Index& index, const Function& function,
   return Evaluator(index, function, nullptr, &lock_holders).Run();
 }
 
+Facts EvaluateUnderLock(const Index& index, const Function& function,
+                        const std::set<Key>& lock_holders) {
+  return Evaluator(index, function, nullptr, &lock_holders).Run(true);
+}
+
 Evaluator::Evaluator(const Index& index, const Function& root, const Stmt* marker,
                      const std::set<Key>* lock_holders)
     : index_(index), root_(root), marker_(marker), lock_holders_(lock_holders) {}
 
-Facts Evaluator::Run() {
+Facts Evaluator::Run(bool under_lock) {
+  constexpr std::size_t kDeepestCall = 2;
+  deepest_call_ = under_lock ? 0 : kDeepestCall;
+  if (under_lock) held_.emplace_back();
   Value self = Value::Loose();
+  if (under_lock && root_.builds) self.flags |= Value::kPrivate;
   self.name = std::make_shared<Name>(Name{
       .text = "this", .form = Name::Form::kPointee, .record = root_.record, .never_null = true});
   context_ = contexts_.Add({.function = &root_, .self = self});
   contexts_[context_].result =
       CellFor(&root_, Key::kNone, Key::kNone, Cell::Life::kOutside, "the result");
+  thrown_ = CellFor(&thrown_, Key::kNone, Key::kNone, Cell::Life::kInside, "an exception");
   stack_ = {&root_};
   declaring_ = &root_.body.front();
 
   std::vector<Value> arguments;
   for (const Local& parameter : root_.parameters) {
     const Type& type = index_.TypeOf(parameter.type);
-    if (parameter.by_value) {
+    if (const std::optional<Value> node = NodeParameter(parameter)) {
+      arguments.push_back(*node);
+    } else if (parameter.by_value) {
       arguments.push_back(
           CellFor(&parameter, parameter.key, parameter.type, Cell::Life::kOutside, parameter.name));
       if (type.holds_pointers) Store(arguments.back(), Value::Loose(), true, {});
@@ -50,7 +62,7 @@ Facts Evaluator::Run() {
 
   const Stmt& body = root_.body.front();
   const std::vector<Held> held = held_;
-  const bool jumps_back = Any(body, [](const Stmt& each) { return each.kind == Kind::kGoto; });
+  const bool jumps_back = Any(body, [](const Stmt& each) { return each.kind == StmtKind::kGoto; });
   std::uint64_t before = 0;
   do {
     before = changes_;
@@ -58,7 +70,8 @@ Facts Evaluator::Run() {
     done_ = false;
     Execute(body);
   } while (jumps_back && changes_ != before);
-  facts_.returns_locked = held_.size() > held.size();
+  if (!index_.nodes().empty()) FindTreeVariables();
+  facts_.returns_locked = std::ranges::count(held_, true, &Held::sure) > std::ssize(held);
   return std::move(facts_);
 }
 
@@ -117,9 +130,16 @@ void Evaluator::Declare(const Stmt& statement) {
     if (local.type == Key::kNone) continue;
     const Value object = LocalCell(local.key, local.type, local.name);
     cells_[object.slots.begin()->cell].exempt = local.unshared;
-    // Nothing is known of a caught exception, but that no transaction shares it.
-    if (statement.kind == Kind::kTry)
-      Store(object, {.flags = Value::kReached | Value::kExempt}, true, {});
+  }
+}
+
+// An exception from elsewhere is shared with no transaction.
+void Evaluator::Catch(const Stmt& attempt) {
+  for (const Local& local : attempt.declares) {
+    Value caught =
+        local.reference ? thrown_ : Contents(thrown_, index_.TypeOf(local.type)).Nameless();
+    caught.flags |= Value::kExempt;
+    Store(LocalCell(local.key, local.type, local.name), caught, false, {});
   }
 }
 
@@ -127,7 +147,7 @@ void Evaluator::ExecuteClause(const Stmt& statement, Role role, const std::vecto
   AsStep(statement, role, [&] {
     if (clause.empty()) return;
     Value value = Evaluate(clause.front());
-    if (statement.kind != Kind::kReturn || clause.front().kind == Expr::Kind::kBuild) return;
+    if (statement.kind != StmtKind::kReturn || clause.front().kind == Expr::Kind::kBuild) return;
     if (AtTop()) Store(contexts_[context_].result, value, true, statement.span);
     // A name must not outlast the tests that led to it.
     if (tests_ + returns_ + exits_ > 0) {
@@ -152,10 +172,10 @@ void Evaluator::ExecuteBlock(const Stmt& block) {
     if (&child == marker_ && AtTop() && !in_step_) {
       BeginTransaction();
       begun = i;
-    } else if (child.kind == Kind::kTransaction && !(AtTop() && inside_)) {
+    } else if (child.kind == StmtKind::kTransaction && !(AtTop() && inside_)) {
       step_.nested.insert(child.span);
       for (const Held& held : held_) {
-        if (!held.on_entry && !AtTop())
+        if (!held.on_entry && (!AtTop() || marker_ == nullptr))
           facts_.entries.push_back({held.mutex, child.span, call_span_});
       }
       ++nesting_;
@@ -168,16 +188,17 @@ void Evaluator::ExecuteBlock(const Stmt& block) {
     if (i == begun) {
       inside_ = false;
       // What follows matters only if a loop leads back here.
-      done_ = loops_outside_ == 0 &&
-              !Any(root_.body.front(), [](const Stmt& each) { return each.kind == Kind::kGoto; });
+      done_ = loops_outside_ == 0 && !Any(root_.body.front(), [](const Stmt& each) {
+                return each.kind == StmtKind::kGoto;
+              });
     }
-    if (block.children[i].kind == Kind::kTransaction && nesting_ > nesting) --nesting_;
+    if (block.children[i].kind == StmtKind::kTransaction && nesting_ > nesting) --nesting_;
     const Stmt& child = block.children[i];
-    if (child.kind == Kind::kExpression || child.kind == Kind::kGroup) {
-      if (child.kind == Kind::kExpression) CleanUp(child);
-      if (child.kind == Kind::kGroup && std::ranges::any_of(child.children, [](const Stmt& each) {
-            return !each.cleanup.empty();
-          })) {
+    if (child.kind == StmtKind::kExpression || child.kind == StmtKind::kGroup) {
+      if (child.kind == StmtKind::kExpression) CleanUp(child);
+      if (child.kind == StmtKind::kGroup &&
+          std::ranges::any_of(child.children,
+                              [](const Stmt& each) { return !each.cleanup.empty(); })) {
         AsStep(child, Role::kCleanup, [&] {
           for (const Stmt& each : child.children) CleanUp(each);
         });
@@ -191,10 +212,11 @@ void Evaluator::ExecuteBlock(const Stmt& block) {
 void Evaluator::ExecuteBranches(const Stmt& statement) {
   const std::vector<Held> before = held_;
   std::vector<std::vector<Held>> ends;
-  if (statement.kind == Kind::kIf && statement.children.size() == 1) ends.push_back(before);
+  if (statement.kind == StmtKind::kIf && statement.children.size() == 1) ends.push_back(before);
   for (const Stmt& branch : statement.children) {
     held_ = before;
     Execute(branch);
+    if (statement.kind == StmtKind::kTry) Catch(statement);
     if (FallsThrough(branch)) ends.push_back(held_);
   }
   if (ends.empty()) return;
@@ -215,22 +237,22 @@ void Evaluator::ExecuteParts(const Stmt& statement) {
   const int within = in_step_ ? 1 : 0;
   Declare(statement);
   switch (statement.kind) {
-    case Kind::kBlock:
+    case StmtKind::kBlock:
       return ExecuteBlock(statement);
-    case Kind::kScope:
-    case Kind::kGroup:
+    case StmtKind::kScope:
+    case StmtKind::kGroup:
       for (const Stmt& child : statement.children) Execute(child);
       return;
-    case Kind::kIf:
-    case Kind::kSwitch:
-    case Kind::kTry:
-      if (statement.kind != Kind::kTry) ExecuteClause(statement, Role::kValue, statement.value);
+    case StmtKind::kIf:
+    case StmtKind::kSwitch:
+    case StmtKind::kTry:
+      if (statement.kind != StmtKind::kTry) ExecuteClause(statement, Role::kValue, statement.value);
       tests_ += within;
       ExecuteBranches(statement);
       tests_ -= within;
       return CleanUp(statement);
-    case Kind::kLoop:
-    case Kind::kDoLoop: {
+    case StmtKind::kLoop:
+    case StmtKind::kDoLoop: {
       if (!statement.setup.empty()) ExecuteClause(statement, Role::kSetup, statement.setup);
       const int repeats = statement.once ? 0 : 1;
       const int outside = inside_ || in_step_ ? 0 : 1;
@@ -241,10 +263,11 @@ void Evaluator::ExecuteParts(const Stmt& statement) {
       do {
         before = changes_;
         const std::vector<Held> held = held_;
-        if (statement.kind == Kind::kLoop) ExecuteClause(statement, Role::kValue, statement.value);
+        if (statement.kind == StmtKind::kLoop)
+          ExecuteClause(statement, Role::kValue, statement.value);
         tests_ += repeats * within;
         Execute(statement.children.front());
-        if (statement.kind == Kind::kDoLoop)
+        if (statement.kind == StmtKind::kDoLoop)
           ExecuteClause(statement, Role::kValue, statement.value);
         if (!statement.increment.empty()) {
           ExecuteClause(statement, Role::kIncrement, statement.increment);
@@ -256,24 +279,24 @@ void Evaluator::ExecuteParts(const Stmt& statement) {
       loops_outside_ -= outside;
       return CleanUp(statement);
     }
-    case Kind::kLabel:
+    case StmtKind::kLabel:
       // A goto may lead back here, so the rest of the function is as if in a loop.
       step_.loops = step_.loops || in_step_;
       [[fallthrough]];
-    case Kind::kCase:
+    case StmtKind::kCase:
       returns_ += within;
       return;
-    case Kind::kTransaction:
-    case Kind::kKeepOrder:
-    case Kind::kDuration:
-    case Kind::kRepeats:
+    case StmtKind::kTransaction:
+    case StmtKind::kKeepOrder:
+    case StmtKind::kDuration:
+    case StmtKind::kRepeats:
       return;
-    case Kind::kExpression:
+    case StmtKind::kExpression:
       return ExecuteClause(statement, Role::kValue, statement.value);
-    case Kind::kReturn:
-    case Kind::kBreak:
-    case Kind::kContinue:
-    case Kind::kGoto:
+    case StmtKind::kReturn:
+    case StmtKind::kBreak:
+    case StmtKind::kContinue:
+    case StmtKind::kGoto:
       ExecuteClause(statement, Role::kValue, statement.value);
       returns_ += within;
       return;
@@ -283,11 +306,11 @@ void Evaluator::ExecuteParts(const Stmt& statement) {
 void Evaluator::Execute(const Stmt& statement) {
   if (done_) return;
   const bool is_one_step =
-      statement.opaque && statement.kind != Kind::kBlock && inside_ && !in_step_;
+      statement.opaque && statement.kind != StmtKind::kBlock && inside_ && !in_step_;
   if (!is_one_step) return ExecuteParts(statement);
   AsStep(statement, Role::kValue, [&] {
     const int may_repeat =
-        Any(statement, [](const Stmt& each) { return each.kind == Kind::kLabel; }) ? 1 : 0;
+        Any(statement, [](const Stmt& each) { return each.kind == StmtKind::kLabel; }) ? 1 : 0;
     tests_ += statement.optional ? 1 : 0;
     repeats_ += may_repeat;
     ExecuteParts(statement);

@@ -19,9 +19,14 @@ namespace lp::cxx {
 // The facts of the transaction that `marker` starts in `function`.
 Facts EvaluateTransaction(const Index& index, const Function& function, const Stmt& marker);
 
-// What `function` does while it holds locks by hand. Calls made with no lock held are followed only
-// into `lock_holders`, the functions that return with a lock.
+// What `function` does while it holds locks by hand. Calls are followed a short way, and always
+// into `lock_holders`, the functions that return with a lock; the others are left in
+// Facts::unfollowed.
 Facts EvaluateHandLocks(const Index& index, const Function& function,
+                        const std::set<Key>& lock_holders);
+
+// What the function's own text does, if its caller holds a lock.
+Facts EvaluateUnderLock(const Index& index, const Function& function,
                         const std::set<Key>& lock_holders);
 
 // The friend function that gives a transaction a private field.
@@ -39,7 +44,7 @@ class Evaluator {
   Evaluator(const Index& index, const Function& root, const Stmt* marker,
             const std::set<Key>* lock_holders);
 
-  Facts Run();
+  Facts Run(bool under_lock = false);
 
  private:
   using ContextId = Id<struct ContextTag>;
@@ -52,6 +57,7 @@ class Evaluator {
     Key place = Key::kNone;
     std::string name;
     bool exempt = false;
+    bool is_parameter = false;
     std::map<Key, Value> contents;         // where each field may point
     Value published = Value::Unreached();  // the shared memory that it can be reached from
   };
@@ -84,6 +90,7 @@ class Evaluator {
     kExcused = 16,        // by code that cannot be followed
     kFirst = 32,          // the object's first value
     kEnding = 64,         // its last
+    kBitwise = 128,       // by no code of the object's own
   };
 
   struct Operand {
@@ -104,7 +111,9 @@ class Evaluator {
     const Type* result = nullptr;
     Value made;  // the object that it builds or allocates
     const Type* made_type = nullptr;
-    Value returned = Value::Unreached();  // by its callbacks
+    Value returned = Value::Unreached();                   // by its callbacks
+    Value reached = Value::Unreached();                    // through the user's iterators
+    std::vector<std::pair<const Type*, Value>> projected;  // by pointers to members
   };
 
   // evaluate_statement.cpp
@@ -114,6 +123,7 @@ class Evaluator {
   void ExecuteBranches(const Stmt& statement);
   void ExecuteClause(const Stmt& statement, Role role, const std::vector<Expr>& clause);
   void Declare(const Stmt& statement);
+  void Catch(const Stmt& attempt);
   void CleanUp(const Stmt& statement);
   void BeginTransaction();
   template <class Body>
@@ -181,10 +191,21 @@ class Evaluator {
                           const Value& mutex, const Span& span);
   InstanceId Require(const Expr& expr, const Value& mutex, const void* site, Key key, bool writes,
                      const std::string& data, const Span& span);
-  void NoteNeed(InstanceId instance, bool writes, const std::string& data);
+  void NoteNeed(InstanceId instance, bool writes, const std::string& data, bool at_edge = false);
   void TakeByHand(const Expr& expr);
+  void TakeForLibrary(const LibraryCall& call);
   void ReleaseByHand(const Expr& expr);
   void Report(Code code, const Span& span, std::initializer_list<std::string_view> arguments = {});
+
+  // evaluate_nodes.cpp
+  bool AtEdge(const Value& object) const;
+  bool SelectOfNode(const Value& node, const Variable& field, const Expr& at, Value& part);
+  void NoteWalkSite(const Value& node, Key type, WalkSite::Kind kind, const Span& span);
+  void NoteNodeUse(const Instance& instance, bool at_edge);
+  void NoteNodeDeletion(const Value& pointer, const Expr& expr);
+  std::optional<Value> NodeParameter(const Local& parameter);
+  void FindTreeVariables();
+  void FindParents(const Value& object, const Variable& mutex, const Expr& at, Value& part);
 
   // evaluate_call.cpp
   Value EvaluateCall(const Expr& expr);
@@ -210,12 +231,14 @@ class Evaluator {
   std::optional<Value> EvaluateSpecial(LibraryCall& call);
   void AccessOperands(LibraryCall& call);
   void NoteChange(const LibraryCall& call, const Operand& operand, bool is_object);
+  void NoteTransfers(const LibraryCall& call);
   void NoteLibraryEffects(const LibraryCall& call);
   Value Pointers(const LibraryCall& call, const Type& destination, const Operand* except);
   Value LibraryResult(const LibraryCall& call);
   Value ReferenceResult(const LibraryCall& call);
 
   // evaluate_callbacks.cpp
+  void Project(LibraryCall& call, const Type& type);
   void RunCallbacks(LibraryCall& call);
   void RunCallback(LibraryCall& call, const Function& callback, const Expr& at);
   Value Find(const LibraryCall& call, const Type& wanted, bool to_write, bool to_build) const;
@@ -237,6 +260,9 @@ class Evaluator {
   std::map<InstanceId, int> instance_passes_;
   std::map<CellId, std::vector<Held>> guards_;
   std::set<CellId> named_cells_;  // those whose contents have names that this step made
+  Value thrown_;                  // stands for every exception
+  Value stashed_;                 // the locks of what has been stored in memory that needs none
+  std::size_t deepest_call_ = 0;  // that is followed in hand-locked code
   std::uint64_t changes_ = 0;
   int pass_ = 0;
 
@@ -244,6 +270,7 @@ class Evaluator {
   ContextId context_;
   std::vector<const Function*> stack_;
   Value target_;
+  Value aggregate_;  // whose default member initializers are running
   StepKey step_key_;
   StepFacts step_;
   std::vector<Held> held_;

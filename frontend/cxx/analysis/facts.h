@@ -9,6 +9,7 @@
 #include "frontend/cxx/analysis/value.h"
 #include "frontend/cxx/unit.h"
 #include "ir/diagnostic.h"
+#include "ir/walk.h"
 
 namespace lp::cxx {
 
@@ -32,12 +33,17 @@ struct MutexIdentity {
   }
 };
 
+enum class NodePart : std::uint8_t { kNone, kLink, kPayload, kConstant };
+
 struct Instance {
   StepKey step;  // that names it; no statement for the code before the transaction
   MutexIdentity mutex;
   NamePtr name;
   NamePtr inline_name;
   Span span;
+  SmallSet<InstanceId> parents;
+  NodePart node_part = NodePart::kNone;  // if it is a node's lock, what it is taken for
+  bool nested = false;                   // that is, by a nested transaction
   bool found_under_lock = false;
   bool dies_early = false;  // it may be a local that ends before the transaction does
 };
@@ -45,6 +51,8 @@ struct Instance {
 struct Need {
   bool writes = false;
   bool direct = false;  // outside any nested transaction
+  bool at_edge = false;
+  bool elsewhere = false;  // than at an edge
   std::string data;
 };
 
@@ -78,7 +86,25 @@ struct NotedCall {
   Span span;
 };
 
+struct NodeSite {
+  Span span;
+  Key type = Key::kNone;
+  WalkSite::Kind kind = WalkSite::Kind::kLink;
+};
+
+// What a step does to the nodes of lists and trees.
+struct WalkFacts {
+  std::vector<NodeSite> sites;
+  std::vector<NotedCall> unrooted;  // nodes that it does not reach by edges
+  bool touches = false;
+  bool links = false;
+  bool payloads = false;
+  bool deletes = false;
+  bool lends = false;  // a nested transaction uses data that this one has locked
+};
+
 struct StepFacts {
+  WalkFacts walk;
   std::map<InstanceId, Need> needs;
   SmallSet<Key> reads;  // places; see Step
   SmallSet<Key> writes;
@@ -115,15 +141,26 @@ struct Entry {
   Span span;
 };
 
+// A call that was made while `held` was held by hand.
+struct Unfollowed {
+  const Function* callee = nullptr;
+  MutexIdentity held;
+  Span span;
+};
+
 struct Facts {
   std::map<StepKey, StepFacts> steps;
   IdVector<InstanceId, Instance> instances;
   std::map<Key, std::string> place_names;
   std::vector<HandLock> held_on_entry;
+  SmallSet<Key> tree_variables;   // locals that may lead to nodes
+  SmallSet<Key> points_to_cells;  // those of them that may point to locals or new objects
+  bool continues_walk = false;
 
   // Of hand-locked code.
   std::vector<Nesting> nestings;
   std::vector<Entry> entries;
+  std::vector<Unfollowed> unfollowed;
   std::vector<HandLock> hand_locks;
   std::map<Key, SmallSet<Key>> hand_writes;  // to the homes that were held
   bool returns_locked = false;

@@ -7,8 +7,8 @@ namespace {
 
 std::size_t Annotations(const Variable& variable) {
   return variable.guarded_by.size() + variable.pointee_guarded_by.size() +
-         variable.acquired_before.size() + variable.acquired_after.size() +
-         (variable.weight != 0 ? 1 : 0) + (variable.unshared ? 1 : 0);
+         variable.acquired_before.size() + variable.acquired_after.size() + variable.parent.size() +
+         (variable.is_edge ? 1 : 0) + (variable.weight != 0 ? 1 : 0) + (variable.unshared ? 1 : 0);
 }
 
 }  // namespace
@@ -43,6 +43,7 @@ Index::Index(std::vector<std::shared_ptr<const Unit>> units, Sources& sources)
       for (const Key base : type.bases) derived_[base].push_back(type.key);
     }
   }
+  FindNodes();
 }
 
 void Index::AddFunction(const Function& function, const Unit& unit) {
@@ -52,7 +53,7 @@ void Index::AddFunction(const Function& function, const Unit& unit) {
     if (entry.definitions.empty()) entry.definitions.push_back(&function);
     return;
   }
-  entry.sightings.emplace_back(&unit, function.sees);
+  entry.sightings.emplace_back(&unit, &function);
   if (entry.main_file == Key::kNone) {
     entry.definitions.clear();
     entry.main_file = unit.main_file;
@@ -132,13 +133,14 @@ const Type& Index::TypeOf(Key key) const {
 
 bool Index::Sees(const Function& function, Key home) const {
   return std::ranges::all_of(functions_.at(function.key).sightings, [&](const auto& sighting) {
-    const auto& [unit, count] = sighting;
+    const auto& [unit, copy] = sighting;
+    if (copy->span != function.span) return true;  // as the main of another program is
     const auto [positions, added] = positions_.try_emplace(unit);
     for (std::uint32_t i = 0; added && i < unit->declared.size(); ++i) {
       positions->second.try_emplace(unit->declared[i], i);
     }
     const auto position = positions->second.find(home);
-    return position != positions->second.end() && position->second < count;
+    return position != positions->second.end() && position->second < copy->sees;
   });
 }
 
@@ -192,6 +194,11 @@ void Index::Measure(const Type& type, bool shared, std::set<std::pair<Key, bool>
     }
     Measure(held, shared, seen, footprint);
   }
+}
+
+std::vector<Key> Index::DerivedFrom(const Type& type) const {
+  const auto found = derived_.find(type.key);
+  return found == derived_.end() ? std::vector<Key>() : found->second;
 }
 
 const Footprint& Index::FootprintOf(const Type& type) const {

@@ -24,15 +24,32 @@ struct Footprint {
 
 // A pointer, or an object of the library that stands for one.
 inline bool IsHandle(const Type& type) {
-  return type.kind == Type::Kind::kPointer || type.kind == Type::Kind::kView ||
-         type.kind == Type::Kind::kUnique || type.kind == Type::Kind::kShared ||
-         type.kind == Type::Kind::kCallable;
+  return (type.kind == Type::Kind::kPointer && type.holds_pointers) ||
+         type.kind == Type::Kind::kView || type.kind == Type::Kind::kUnique ||
+         type.kind == Type::Kind::kShared || type.kind == Type::Kind::kCallable;
 }
 
 // pthread_spinlock_t is only an int.
 inline bool IsSpinLock(const Type& type) {
   return type.kind == Type::Kind::kScalar && type.name == "int";
 }
+
+// A class that LP_TREE_EDGE leads to.
+struct NodeClass {
+  const Type* type = nullptr;
+  const Variable* link = nullptr;     // the mutex of its edges
+  const Variable* payload = nullptr;  // of its other fields, if they have their own
+  const Variable* edge = nullptr;     // one that leads to it
+};
+
+// What a variable points or refers to: a node, an edge that leads to one, or neither.
+struct CursorType {
+  const NodeClass* node = nullptr;
+  bool is_edge = false;
+};
+
+// The member of its own object that guards the field, if one does.
+Key GuardOf(const Variable& field);
 
 class Index {
  public:
@@ -68,9 +85,17 @@ class Index {
   bool Mentions(const Type& whole, const Type& part) const;
   // The type, or the element of an array, container or unique_ptr, if that is a mutex.
   const Type* MutexIn(const Type& type) const;
+  std::vector<Key> DerivedFrom(const Type& type) const;
   const Footprint& FootprintOf(const Type& type) const;
 
+  const std::map<Key, NodeClass>& nodes() const { return nodes_; }
+  const std::vector<const Variable*>& bad_edges() const { return bad_edges_; }
+  const NodeClass* FindNode(Key type) const;
+  CursorType CursorOf(const Local& variable) const;
+
  private:
+  const Type* TargetOf(const Variable& edge) const;
+  void FindNodes();
   void AddFunction(const Function& function, const Unit& unit);
   void AddTargets(Key signature, std::set<Key>& seen, std::vector<const Function*>& found) const;
   void Measure(const Type& type, bool shared, std::set<std::pair<Key, bool>>& seen,
@@ -79,7 +104,7 @@ class Index {
   struct Known {
     std::vector<const Function*> definitions;
     Key main_file = Key::kNone;  // of the unit that gave the first body
-    std::vector<std::pair<const Unit*, std::uint32_t>> sightings;
+    std::vector<std::pair<const Unit*, const Function*>> sightings;
   };
 
   std::vector<std::shared_ptr<const Unit>> units_;
@@ -93,6 +118,8 @@ class Index {
   std::unordered_map<Key, const Type*> types_;
   std::unordered_map<Key, std::vector<Key>> derived_;
   std::unordered_set<Key> escaping_;
+  std::map<Key, NodeClass> nodes_;
+  std::vector<const Variable*> bad_edges_;
   mutable std::unordered_map<const Unit*, std::unordered_map<Key, std::uint32_t>> positions_;
   mutable std::unordered_map<Key, Footprint> footprints_;
 };

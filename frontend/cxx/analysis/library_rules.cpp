@@ -49,6 +49,8 @@ bool IsShallow(std::string_view name) {
          name == "operator T";
 }
 
+bool Searches(std::string_view name) { return In(name, kSearches); }
+
 bool OnlyAdds(std::string_view name, std::string_view owner) {
   if (name == "emplace" && In(owner, " optional variant any ")) return false;
   return In(name,
@@ -87,6 +89,16 @@ bool WritesLastOnly(std::string_view name) {
             " copy copy_if copy_n copy_backward transform reverse_copy remove_copy remove_copy_if"
             " unique_copy merge set_union set_intersection set_difference partial_sum"
             " uninitialized_copy ");
+}
+
+bool ReadsArguments(std::string_view name) {
+  return (name.starts_with("operator") && name != "operator>>" && name != "operator()") ||
+         In(name, kSearches) || name.starts_with("find") || name.starts_with("insert") ||
+         name.starts_with("erase") || name.starts_with("emplace") || name.starts_with("push") ||
+         name.starts_with("splice") ||
+         In(name,
+            " assign append replace compare rfind starts_with ends_with write sputn extract at "
+            "try_emplace value_or open str store exchange ");
 }
 
 bool Invokes(std::string_view name) { return In(name, " operator() invoke invoke_r apply visit "); }

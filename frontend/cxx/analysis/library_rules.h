@@ -12,6 +12,8 @@ bool PassesThrough(std::string_view name);
 bool OnlyLooks(std::string_view name, std::string_view owner);
 // Touches the object itself, but none of its elements.
 bool IsShallow(std::string_view name);
+// Reads a container's keys, and no more of its elements than the comparator does.
+bool Searches(std::string_view name);
 // A member that changes its object and destroys no element.
 bool OnlyAdds(std::string_view name, std::string_view owner);
 // Stores, compares or hands on its arguments, and follows no pointer among them.
@@ -21,6 +23,8 @@ bool Ties(std::string_view name);
 // An algorithm that writes through none of its iterators, or through the last alone.
 bool OnlyReads(std::string_view name);
 bool WritesLastOnly(std::string_view name);
+// A member that writes through none of its pointers and iterators.
+bool ReadsArguments(std::string_view name);
 // Returns what a callable argument returns.
 bool Invokes(std::string_view name);
 bool Allocates(std::string_view name);

@@ -66,6 +66,7 @@ bool Value::Join(const Value& other) {
   changed |= slots.Add(other.slots);
   changed |= owners.Add(other.owners);
   changed |= carriers.Add(other.carriers);
+  changed |= parents.Add(other.parents);
   changed |= origins.Add(other.origins);
   changed |= pointee_owners.Add(other.pointee_owners);
   return changed;

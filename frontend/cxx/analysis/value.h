@@ -39,6 +39,12 @@ class SmallSet {
   bool Meets(const SmallSet& other) const {
     return std::any_of(begin(), end(), [&](const T& value) { return other.Contains(value); });
   }
+  SmallSet Without(const T& value) const {
+    SmallSet rest = *this;
+    rest.values_.erase(std::remove(rest.values_.begin(), rest.values_.end(), value),
+                       rest.values_.end());
+    return rest;
+  }
   bool empty() const { return values_.empty(); }
   std::size_t size() const { return values_.size(); }
   const T* begin() const { return values_.begin(); }
@@ -107,6 +113,8 @@ struct Value {
     kForeign = 1U << 4U,    // came from unknown code
     kInterior = 1U << 5U,   // may lie within guarded data, not merely be pointed to by it
     kPrivate = 1U << 6U,    // is surely being built or destroyed, so no other thread has it
+    kInTree = 1U << 7U,     // may be a node, an edge, or derived from one
+    kInUnion = 1U << 8U,    // so it may overlap objects of other names and types
   };
 
   std::uint16_t flags = kReached;
@@ -115,10 +123,13 @@ struct Value {
   SmallSet<InstanceId> carriers;  // keep it alive
   SmallSet<Key> origins;          // the fields and globals that it is, or is an element of
   SmallSet<InstanceId> pointee_owners;
-  NamePtr name;         // valid before the step
-  NamePtr inline_name;  // valid within it
+  SmallSet<InstanceId> parents;  // of a mutex
+  NamePtr name;                  // valid before the step
+  NamePtr inline_name;           // valid within it
 
   static Value Unreached() { return {.flags = 0}; }
+  // A node that an edge leads to.
+  static Value InTree() { return {.flags = kReached | kExempt | kInTree}; }
   static Value Loose() { return {.flags = kReached | kLoose | kAnonymous}; }
 
   bool Has(Flag flag) const { return (flags & flag) != 0; }

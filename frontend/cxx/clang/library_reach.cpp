@@ -124,7 +124,8 @@ const UnitLowering::Reach& UnitLowering::DirectReach(const clang::FunctionDecl* 
   AddReach(definition->getBody(), reach);
   // This constructor calls its deleter if it fails, so the walk finds the deleter.
   if (owner == "__shared_ptr" && constructor != nullptr && constructor->getNumParams() > 1 &&
-      constructor->getParamDecl(0)->getType()->isPointerType()) {
+      (constructor->getParamDecl(0)->getType()->isPointerType() ||
+       constructor->getParamDecl(0)->getType()->isNullPtrType())) {
     for (const Expr& callback : Callbacks(function)) {
       unit_.targets.push_back({Combine(TypeKey(held), "last owner"), callback.key, false});
     }

@@ -151,7 +151,15 @@ Expr BodyLowering::Invoke(const clang::FunctionDecl* callee, std::optional<Expr>
         }
       }
     }
-    if (call.text == "visit") {
+    // These call through tables or thread-locals, which the walk cannot follow.
+    if (call.text == "visit" || call.text == "call_once") {
+      const auto* name = dyn_cast<clang::DeclRefExpr>(argument->IgnoreParenImpCasts());
+      if (name != nullptr && isa<clang::FunctionDecl>(name->getDecl())) {
+        add_callback(unit_.FunctionKey(name->getDecl()->getAsFunction()), 0);
+      } else if (type->isFunctionPointerType() || type->isMemberFunctionPointerType()) {
+        add_callback(unit_.SignatureKey(type->getPointeeType()),
+                     Expr::kBySignature | Expr::kCertain);
+      }
       std::vector<const clang::FunctionDecl*> operators;
       CollectCallOperators(type->getAsCXXRecordDecl(), operators);
       for (const auto* each : operators) add_callback(unit_.FunctionKey(each), 0);

@@ -83,6 +83,17 @@ const clang::ValueDecl* NamedBy(const clang::Expr* expr) {
   return nullptr;
 }
 
+// Clang drops pt_guarded_by from a shared_ptr, so our macro is a guarded_by with a tag beside it.
+bool GuardsPointee(const clang::Decl* decl, const clang::Attr* guard) {
+  const clang::SourceManager& sources = decl->getASTContext().getSourceManager();
+  return llvm::any_of(decl->getMostRecentDecl()->specific_attrs<clang::AnnotateAttr>(),
+                      [&](const auto* tag) {
+                        return tag->getAnnotation() == "lockplace.pointee" &&
+                               sources.getImmediateMacroCallerLoc(tag->getLocation()) ==
+                                   sources.getImmediateMacroCallerLoc(guard->getLocation());
+                      });
+}
+
 // What a path such as "Table::mu" or "parent->mu" names, seen from `scope`.
 const clang::ValueDecl* Resolve(const clang::DeclContext* scope, llvm::StringRef path) {
   llvm::SmallVector<llvm::StringRef> names;
@@ -352,9 +363,12 @@ Variable UnitLowering::LowerVariable(const clang::ValueDecl* decl, Key key) {
           IsUnshared(decl) ||
           (global != nullptr && (library || global->getTLSKind() != clang::VarDecl::TLS_None)),
       .in_library = library,
+      .lies_within = Annotation(decl, "lockplace.within") != nullptr,
+      .is_edge = Annotation(decl, "lockplace.edge") != nullptr,
   };
   if (const auto* record = dyn_cast<clang::RecordDecl>(decl->getDeclContext())) {
     variable.owner = TypeKey(context_.getRecordType(record));
+    variable.in_union = record->isUnion() && !library;
   } else if (const auto* function = dyn_cast<clang::FunctionDecl>(decl->getDeclContext())) {
     variable.owner = FunctionKey(function);
   }
@@ -385,8 +399,17 @@ Variable UnitLowering::LowerVariable(const clang::ValueDecl* decl, Key key) {
   }
   BodyLowering body(*this, nullptr);
   for (const clang::Attr* attribute : decl->getMostRecentDecl()->attrs()) {
-    if (const auto* guard = dyn_cast<clang::GuardedByAttr>(attribute)) {
-      variable.guarded_by.push_back(body.Mutex(guard->getArg()));
+    const auto* guard = dyn_cast<clang::GuardedByAttr>(attribute);
+    if (guard != nullptr &&
+        (variable.lies_within || Annotation(decl, "lockplace.child") != nullptr)) {
+      variable.parent = {body.Mutex(guard->getArg())};
+      const clang::ValueDecl* parent = NamedBy(guard->getArg());
+      if (!llvm::isa_and_nonnull<clang::FieldDecl, clang::VarDecl>(parent)) continue;
+      VariableKey(parent);
+      variable.parent_home = home_of(parent);
+    } else if (guard != nullptr) {
+      (GuardsPointee(decl, guard) ? variable.pointee_guarded_by : variable.guarded_by)
+          .push_back(body.Mutex(guard->getArg()));
     } else if (const auto* pointee = dyn_cast<clang::PtGuardedByAttr>(attribute)) {
       variable.pointee_guarded_by.push_back(body.Mutex(pointee->getArg()));
     } else if (const auto* before = dyn_cast<clang::AcquiredBeforeAttr>(attribute)) {

@@ -95,8 +95,8 @@ Expr BodyLowering::Temporary(const clang::Expr* value, const clang::ValueDecl* e
   object.span = positions_.Expanded(value->getSourceRange());
   if (extended_by != nullptr && declaring_ != Key::kNone) {
     object.kind = Kind::kLocal;
-    object.key = Combine(declaring_, std::to_string(extended_.size()) + "temporary");
-    extended_.push_back(Destroy(object, value->getType()).value_or(Expr()));
+    object.key = Combine(declaring_, std::to_string(++temporaries_) + "temporary");
+    if (auto end = Destroy(object, value->getType())) extended_.push_back(std::move(*end));
     return Initialize(object, value->getType(), value);
   }
   Expr built = Initialize(std::move(object), value->getType(), value);
@@ -112,6 +112,9 @@ Expr BodyLowering::Initialize(Expr object, clang::QualType type, const clang::Ex
   if (IsObjectType(type)) return Make(Kind::kBuild, std::move(object), Build(value));
   if (type->isReferenceType()) NoteEscape(value);
   Expr scalar = type->isReferenceType() ? Make(Kind::kAddress, Value(value)) : Value(value);
+  // What a bit-field holds is not what it was given.
+  if (object.kind == Kind::kField && object.text == "bits")
+    scalar = Make(Kind::kCompute, std::move(scalar));
   Expr assign = Typed(Make(Kind::kAssign, std::move(object), std::move(scalar)), type);
   assign.flags |= Expr::kInitial;
   return assign;
@@ -185,14 +188,17 @@ Expr BodyLowering::BuildList(const clang::Expr* list, llvm::ArrayRef<clang::Expr
     if (filler != nullptr) add(Make(Kind::kTarget), filler->getType(), filler);
     return all;
   }
+  const auto uses_default = [](const clang::Expr* value) {
+    return llvm::isa_and_nonnull<clang::CXXDefaultInitExpr>(value);
+  };
+  if (llvm::any_of(values, uses_default)) all.flags |= Expr::kBuilds;
   std::size_t next = 0;
   for (const clang::CXXBaseSpecifier& base : record->bases()) {
     if (next < values.size()) add(Make(Kind::kTarget), base.getType(), values[next++]);
   }
   for (const clang::FieldDecl* field : record->fields()) {
     if (field->isUnnamedBitField() || (record->isUnion() && field != union_field)) continue;
-    Expr part = Make(Kind::kField, Make(Kind::kTarget));
-    part.key = unit_.VariableKey(field);
+    Expr part = Storage(Make(Kind::kTarget), field);
     if (next < values.size()) add(std::move(part), field->getType(), values[next++]);
   }
   return all;
@@ -262,7 +268,15 @@ Expr BodyLowering::Lower(const clang::Expr* expr) {
     const clang::QualType type = e->getDestroyedType();
     if (type.isNull()) return Children(e);
     Expr object = Typed(Make(Kind::kDereference, Site(e->getArgument())), type);
-    return Delete(std::move(object), type, false);
+    Expr deletion = Delete(std::move(object), type, false);
+    if (const clang::FunctionDecl* frees = e->getOperatorDelete();
+        frees != nullptr && isa<clang::CXXMethodDecl>(frees) && !unit_.IsLibrary(frees)) {
+      Expr call = Make(Kind::kCall, Make(Kind::kAddress, Make(Kind::kTarget)));
+      call.key = unit_.FunctionKey(frees);
+      deletion.operands[1] =
+          Make(Kind::kSequence, std::move(deletion.operands[1]), std::move(call));
+    }
+    return deletion;
   }
   if (const auto* e = dyn_cast<clang::CXXThrowExpr>(expr)) {
     return e->getSubExpr() != nullptr ? Make(Kind::kThrow, Value(e->getSubExpr()))
@@ -285,7 +299,9 @@ Expr BodyLowering::Lower(const clang::Expr* expr) {
     return {.kind = Kind::kWait, .text = isa<clang::CoawaitExpr>(expr) ? "co_await" : "co_yield"};
   }
   if (const auto* e = dyn_cast<clang::CXXTypeidExpr>(expr)) {
-    return e->isPotentiallyEvaluated() ? Children(e) : Expr();
+    return e->isPotentiallyEvaluated()
+               ? Make(Kind::kChoice, Children(e), Make(Kind::kThrow), Expr())
+               : Expr();
   }
   if (isa<clang::UnaryExprOrTypeTraitExpr, clang::CXXNoexceptExpr, clang::RequiresExpr>(expr)) {
     return {};
@@ -316,7 +332,7 @@ Expr BodyLowering::Alias(Expr object, llvm::StringRef name) {
 }
 
 Expr BodyLowering::This() {
-  if (building_members_ > 0) return Make(Kind::kTemporary);
+  if (building_members_ > 0) return {.kind = Kind::kThis, .flags = Expr::kBuilds};
   if (captured_this_ == nullptr) return Make(Kind::kThis);
   Expr field = Field(Make(Kind::kThis), captured_this_);
   const bool by_pointer = captured_this_->getType()->isPointerType();
@@ -357,7 +373,19 @@ Expr BodyLowering::Name(const clang::DeclRefExpr* expr) {
     }
     if (variable->hasLocalStorage()) return LocalObject(variable);
     Expr object{.kind = Kind::kGlobal, .key = unit_.VariableKey(variable)};
-    return variable->getType()->isReferenceType() ? Make(Kind::kReference, object) : object;
+    if (variable->getType()->isReferenceType()) object = Make(Kind::kReference, std::move(object));
+    // Its first use on a thread runs its initializer.
+    const bool lazy = variable->getTLSKind() == clang::VarDecl::TLS_Dynamic &&
+                      !variable->isStaticLocal() && bound != nullptr &&
+                      declaring_ != unit_.VariableKey(variable);
+    if (!lazy) return object;
+    const Key outer = std::exchange(declaring_, unit_.VariableKey(variable));
+    const bool sites = std::exchange(wants_sites_, false);
+    Expr first_use = Make(Kind::kChoice, Expr(),
+                          Initialize(Make(Kind::kTemporary), variable->getType(), bound), Expr());
+    wants_sites_ = sites;
+    declaring_ = outer;
+    return Make(Kind::kSequence, std::move(first_use), std::move(object));
   }
   if (const auto* constant = dyn_cast<clang::EnumConstantDecl>(decl)) {
     return {.text = llvm::toString(constant->getInitVal(), 10)};
@@ -374,9 +402,15 @@ Expr BodyLowering::Name(const clang::DeclRefExpr* expr) {
   return {};
 }
 
-Expr BodyLowering::Field(Expr object, const clang::FieldDecl* field) {
+Expr BodyLowering::Storage(Expr object, const clang::FieldDecl* field) {
   Expr part = Make(Kind::kField, std::move(object));
   part.key = unit_.VariableKey(field);
+  if (field->isBitField()) part.text = "bits";
+  return part;
+}
+
+Expr BodyLowering::Field(Expr object, const clang::FieldDecl* field) {
+  Expr part = Storage(std::move(object), field);
   return field->getType()->isReferenceType() ? Make(Kind::kReference, std::move(part)) : part;
 }
 
@@ -491,10 +525,19 @@ Expr BodyLowering::Cast(const clang::CastExpr* expr) {
     case clang::CK_NoOp:
     case clang::CK_DerivedToBase:
     case clang::CK_UncheckedDerivedToBase:
-    case clang::CK_BaseToDerived:
+
     case clang::CK_UserDefinedConversion:
     case clang::CK_ConstructorConversion:
       return Value(operand);
+    case clang::CK_BaseToDerived:
+    case clang::CK_LValueBitCast: {
+      // Only some test makes the object one of this type.
+      Expr cast =
+          Make(expr->getCastKind() == clang::CK_BaseToDerived ? Kind::kSequence : Kind::kCompute,
+               Value(operand));
+      cast.flags |= Expr::kMayFault;
+      return cast;
+    }
     case clang::CK_IntegralToPointer:
       return {.kind = Kind::kLibrary,
               .flags = Expr::kNoThrow | Expr::kPure,

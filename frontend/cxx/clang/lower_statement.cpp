@@ -5,19 +5,19 @@ namespace lp::cxx {
 
 using llvm::dyn_cast;
 using llvm::isa;
-using Kind = Stmt::Kind;
+using StmtKind = Stmt::Kind;
 
 namespace {
 
 // The call that one of lockplace's statement macros expands to, and which.
-std::optional<Kind> HookKind(const clang::Stmt* statement) {
+std::optional<StmtKind> HookKind(const clang::Stmt* statement) {
   const auto* call = dyn_cast<clang::CallExpr>(statement);
   const clang::FunctionDecl* callee = call != nullptr ? call->getDirectCallee() : nullptr;
   if (callee == nullptr || callee->getIdentifier() == nullptr) return std::nullopt;
-  for (const auto& [name, kind] : {std::pair("Unrewritten", Kind::kTransaction),
-                                   {"KeepOrder", Kind::kKeepOrder},
-                                   {"Duration", Kind::kDuration},
-                                   {"Repeats", Kind::kRepeats}}) {
+  for (const auto& [name, kind] : {std::pair("Unrewritten", StmtKind::kTransaction),
+                                   {"KeepOrder", StmtKind::kKeepOrder},
+                                   {"Duration", StmtKind::kDuration},
+                                   {"Repeats", StmtKind::kRepeats}}) {
     if (callee->getName() == name &&
         callee->getQualifiedNameAsString().starts_with("lockplace::")) {
       return kind;
@@ -40,7 +40,7 @@ bool MayBecomeMarker(const clang::Stmt* code) {
 
 bool HasMarker(const clang::Stmt* code) {
   if (code == nullptr || isa<clang::LambdaExpr>(code)) return false;
-  return HookKind(code) == Kind::kTransaction || MayBecomeMarker(code) ||
+  return HookKind(code) == StmtKind::kTransaction || MayBecomeMarker(code) ||
          llvm::any_of(code->children(), HasMarker);
 }
 
@@ -118,15 +118,13 @@ Local BodyLowering::Describe(const clang::VarDecl* variable) {
 
 Stmt BodyLowering::LowerBody() {
   wants_sites_ = HasMarker(function_->getBody());
-  Stmt body{.kind = Kind::kBlock};
+  Stmt body{.kind = StmtKind::kBlock};
   const auto add = [&](Expr expr) {
     body.children.push_back({.span = current_, .value = {std::move(expr)}});
   };
   current_ = positions_.Expanded(function_->getLocation());
   const auto part = [&](const clang::FieldDecl* field) {
-    Expr object = Make(Expr::Kind::kField, Make(Expr::Kind::kThis));
-    object.key = unit_.VariableKey(field);
-    return object;
+    return Storage(Make(Expr::Kind::kThis), field);
   };
   if (const auto* constructor = dyn_cast<clang::CXXConstructorDecl>(function_)) {
     for (const clang::CXXCtorInitializer* each : constructor->inits()) {
@@ -216,7 +214,14 @@ void BodyLowering::AddClause(const clang::Stmt* clause, Stmt& owner, std::vector
     }
     owner.pinned = true;
     const auto* named = dyn_cast<clang::NamedDecl>(decl);
-    if (named != nullptr) owner.declares.push_back({.name = named->getNameAsString()});
+    // A using-directive may bring in any name.
+    const bool any_name = isa<clang::UsingDirectiveDecl, clang::UsingEnumDecl>(decl);
+    if (named != nullptr)
+      owner.declares.push_back({.name = any_name ? "*" : named->getNameAsString()});
+    if (const auto* choices = dyn_cast<clang::EnumDecl>(decl)) {
+      for (const clang::EnumConstantDecl* each : choices->enumerators())
+        owner.declares.push_back({.name = each->getNameAsString()});
+    }
     if (const auto* record = dyn_cast<clang::CXXRecordDecl>(decl)) {
       for (const clang::CXXMethodDecl* method : record->methods()) {
         if (method->hasBody()) unit_.FunctionKey(method);
@@ -227,18 +232,18 @@ void BodyLowering::AddClause(const clang::Stmt* clause, Stmt& owner, std::vector
 
 Stmt BodyLowering::Simple(const clang::Stmt* statement) {
   Stmt simple;
-  if (const std::optional<Kind> hook = HookKind(statement)) {
+  if (const std::optional<StmtKind> hook = HookKind(statement)) {
     const auto* call = llvm::cast<clang::CallExpr>(statement);
     simple.kind = *hook;
     if (call->getNumArgs() == 1)
       simple.number = Constant(call->getArg(0), unit_.context()).value_or(-1);
-    if (*hook == Kind::kTransaction &&
+    if (*hook == StmtKind::kTransaction &&
         !positions_.Exact(call->getSourceRange())
              .Contains(positions_.Expanded(call->getSourceRange()))) {
       unit_.unit().misplaced_markers.push_back(positions_.Expanded(call->getSourceRange()));
     }
   } else if (const auto* exit = dyn_cast<clang::ReturnStmt>(statement)) {
-    simple.kind = Kind::kReturn;
+    simple.kind = StmtKind::kReturn;
     const clang::Expr* value = exit->getRetValue();
     if (value != nullptr && value->isPRValue() && value->getType()->isRecordType()) {
       simple.value = {Make(Expr::Kind::kBuild, Make(Expr::Kind::kResult), Build(value))};
@@ -247,14 +252,14 @@ Stmt BodyLowering::Simple(const clang::Stmt* statement) {
       simple.value = {Value(value)};
     }
   } else if (const auto* finish = dyn_cast<clang::CoreturnStmt>(statement)) {
-    simple.kind = Kind::kReturn;
+    simple.kind = StmtKind::kReturn;
     AddClause(finish->getPromiseCall(), simple, simple.value);
   } else if (isa<clang::BreakStmt>(statement)) {
-    simple.kind = Kind::kBreak;
+    simple.kind = StmtKind::kBreak;
   } else if (isa<clang::ContinueStmt>(statement)) {
-    simple.kind = Kind::kContinue;
+    simple.kind = StmtKind::kContinue;
   } else if (const auto* jump = dyn_cast<clang::GotoStmt>(statement)) {
-    simple.kind = Kind::kGoto;
+    simple.kind = StmtKind::kGoto;
     simple.label = jump->getLabel()->getName();
   } else if (isa<clang::Expr, clang::DeclStmt, clang::NullStmt>(statement)) {
     AddClause(statement, simple, simple.value);
@@ -292,7 +297,7 @@ void BodyLowering::AddBody(Stmt& parent, const clang::Stmt* body, clang::SourceL
 }
 
 Stmt BodyLowering::Branch(const clang::IfStmt* statement) {
-  Stmt branch{.kind = Kind::kIf, .span = current_};
+  Stmt branch{.kind = StmtKind::kIf, .span = current_};
   branch.header = positions_.Expanded({statement->getBeginLoc(), statement->getRParenLoc()});
   AddClause(statement->getInit(), branch, branch.value);
   AddClause(statement->getConditionVariableDeclStmt(), branch, branch.value);
@@ -311,7 +316,7 @@ Stmt BodyLowering::Branch(const clang::IfStmt* statement) {
   const auto add = [&](const clang::Stmt* body, clang::SourceLocation after,
                        clang::SourceLocation before) {
     if (body == nullptr || (kept && *kept != body)) {
-      branch.children.push_back({.kind = Kind::kBlock, .optional = true});
+      branch.children.push_back({.kind = StmtKind::kBlock, .optional = true});
     } else {
       AddBody(branch, body, after, before);
       branch.children.back().optional = kept.has_value();
@@ -324,7 +329,7 @@ Stmt BodyLowering::Branch(const clang::IfStmt* statement) {
 }
 
 Stmt BodyLowering::Loop(const clang::Stmt* statement) {
-  Stmt loop{.kind = Kind::kLoop, .span = current_};
+  Stmt loop{.kind = StmtKind::kLoop, .span = current_};
   const auto finish = [&](const clang::Stmt* body, clang::SourceLocation close) {
     loop.header = positions_.Expanded({statement->getBeginLoc(), close});
     if (statement->getBeginLoc().isFileID() && close.isFileID()) {
@@ -364,7 +369,7 @@ Stmt BodyLowering::Loop(const clang::Stmt* statement) {
     loop.endless = Constant(c->getCond(), unit_.context()).value_or(0) != 0;
     finish(c->getBody(), c->getRParenLoc());
   } else if (const auto* d = dyn_cast<clang::SwitchStmt>(statement)) {
-    loop.kind = Kind::kSwitch;
+    loop.kind = StmtKind::kSwitch;
     AddClause(d->getInit(), loop, loop.value);
     AddClause(d->getConditionVariableDeclStmt(), loop, loop.value);
     AddClause(d->getCond(), loop, loop.value);
@@ -372,7 +377,7 @@ Stmt BodyLowering::Loop(const clang::Stmt* statement) {
     loop.opaque = loop.opaque || !loop.children[0].braced;
   } else {
     const auto* e = llvm::cast<clang::DoStmt>(statement);
-    loop.kind = Kind::kDoLoop;
+    loop.kind = StmtKind::kDoLoop;
     loop.header = positions_.Expanded({e->getWhileLoc(), e->getRParenLoc()});
     AddClause(e->getCond(), loop, loop.value);
     loop.once = Constant(e->getCond(), unit_.context()).value_or(1) == 0;
@@ -382,13 +387,18 @@ Stmt BodyLowering::Loop(const clang::Stmt* statement) {
 }
 
 Stmt BodyLowering::Try(const clang::CXXTryStmt* statement) {
-  Stmt attempt{.kind = Kind::kTry, .span = current_};
+  Stmt attempt{.kind = StmtKind::kTry, .span = current_};
   AddBody(attempt, statement->getTryBlock(), statement->getTryLoc());
   for (unsigned i = 0; i < statement->getNumHandlers(); ++i) {
     const clang::CXXCatchStmt* handler = statement->getHandler(i);
     AddBody(attempt, handler->getHandlerBlock(), handler->getCatchLoc());
     if (const clang::VarDecl* caught = handler->getExceptionDecl()) {
       attempt.declares.push_back(Describe(caught));
+      if (caught->getInit() != nullptr) Add(attempt.cleanup, Value(caught->getInit()));
+      if (auto end = Destroy(LocalObject(caught), caught->getType().getNonReferenceType(), true)) {
+        if (!unit_.IsLibrary(caught->getType().getNonReferenceType()->getAsCXXRecordDecl()))
+          Add(attempt.cleanup, std::move(*end));
+      }
     }
   }
   return attempt;
@@ -400,18 +410,22 @@ void BodyLowering::Append(const clang::Stmt* statement, std::vector<Stmt>& block
         label->getIdentLoc(), unit_.context().getSourceManager(), unit_.context().getLangOpts());
     const Span span = positions_.Expanded(
         {label->getIdentLoc(), colon ? colon->getLocation() : label->getIdentLoc()});
-    block.push_back({.kind = Kind::kLabel, .span = span, .label = label->getName()});
+    block.push_back({.kind = StmtKind::kLabel, .span = span, .label = label->getName()});
     return Append(label->getSubStmt(), block);
   }
   if (const auto* label = dyn_cast<clang::SwitchCase>(statement)) {
-    block.push_back({.kind = Kind::kCase,
+    block.push_back({.kind = StmtKind::kCase,
                      .span = positions_.Expanded({label->getKeywordLoc(), label->getColonLoc()}),
                      .label = isa<clang::DefaultStmt>(label) ? "default" : ""});
     return Append(label->getSubStmt(), block);
   }
   const bool ends_itself = isa<clang::DeclStmt, clang::NullStmt>(statement);
-  const Span span = ends_itself ? positions_.Expanded(statement->getSourceRange())
-                                : positions_.WithSemicolon(statement->getSourceRange());
+  const Span span = ends_itself
+                        ? positions_.Expanded(statement->getSourceRange())
+                        : positions_.WithSemicolon(
+                              statement->getSourceRange(),
+                              isa<clang::Expr, clang::ReturnStmt, clang::BreakStmt,
+                                  clang::ContinueStmt, clang::GotoStmt, clang::DoStmt>(statement));
   if (const auto* marked = dyn_cast<clang::AttributedStmt>(statement)) {
     const std::size_t first = block.size();
     Append(marked->getSubStmt(), block);
@@ -422,7 +436,7 @@ void BodyLowering::Append(const clang::Stmt* statement, std::vector<Stmt>& block
   const Span outer = std::exchange(current_, span);
   Stmt lowered;
   if (isa<clang::CompoundStmt>(statement)) {
-    lowered.kind = Kind::kScope;
+    lowered.kind = StmtKind::kScope;
     lowered.children.push_back(Block(statement));
     lowered.opaque = lowered.children[0].opaque;
   } else if (const auto* branch = dyn_cast<clang::IfStmt>(statement)) {
@@ -442,7 +456,7 @@ void BodyLowering::Append(const clang::Stmt* statement, std::vector<Stmt>& block
 }
 
 Stmt BodyLowering::Block(const clang::Stmt* statement) {
-  Stmt block{.kind = Kind::kBlock};
+  Stmt block{.kind = StmtKind::kBlock};
   const auto* compound = dyn_cast<clang::CompoundStmt>(statement);
   if (compound == nullptr) {
     Append(statement, block.children);
@@ -490,8 +504,8 @@ void BodyLowering::MergeOverlaps(Stmt& block) {
       continue;
     }
     Stmt& last = block.children.back();
-    if (last.kind != Kind::kGroup) {
-      Stmt group{.kind = Kind::kGroup,
+    if (last.kind != StmtKind::kGroup) {
+      Stmt group{.kind = StmtKind::kGroup,
                  .span = last.span,
                  .opaque = true,
                  .optional = last.optional,

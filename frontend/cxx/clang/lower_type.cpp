@@ -28,6 +28,9 @@ Type::Kind LibraryKind(const clang::CXXRecordDecl* record, llvm::StringRef name)
                      "FunctionRef"})) {
     return Type::Kind::kCallable;
   }
+  if (name == "atomic_ref" || name.ends_with("_array")) return Type::Kind::kView;
+  if (record->hasDefinition() && record->isEmpty() && name != "__shared_ptr_access")
+    return Type::Kind::kContainer;
   if (name.contains("atomic") || name.starts_with("condition_variable") ||
       name.starts_with("pthread_") ||
       IsOneOf(name, {"once_flag", "latch", "barrier", "counting_semaphore", "promise", "_IO_FILE",
@@ -51,12 +54,17 @@ Type::Kind LibraryKind(const clang::CXXRecordDecl* record, llvm::StringRef name)
 void CollectTypes(llvm::ArrayRef<clang::TemplateArgument> arguments,
                   std::vector<clang::QualType>& types) {
   for (const clang::TemplateArgument& argument : arguments) {
-    if (argument.getKind() == clang::TemplateArgument::Pack) {
+    const bool is_type = argument.getKind() == clang::TemplateArgument::Type;
+    // What std::bind returns lists what it holds as a function type.
+    if (const auto* bound =
+            is_type ? argument.getAsType()->getAs<clang::FunctionProtoType>() : nullptr) {
+      types.push_back(bound->getReturnType());
+      llvm::append_range(types, bound->param_types());
+    } else if (argument.getKind() == clang::TemplateArgument::Pack) {
       CollectTypes(argument.getPackAsArray(), types);
-    } else if (argument.getKind() == clang::TemplateArgument::Type &&
-               !IsOneOf(RecordName(argument.getAsType()),
-                        {"allocator", "char_traits", "less", "greater", "hash", "equal_to",
-                         "default_delete"})) {
+    } else if (is_type && !IsOneOf(RecordName(argument.getAsType()),
+                                   {"allocator", "char_traits", "less", "greater", "hash",
+                                    "equal_to", "default_delete"})) {
       types.push_back(argument.getAsType());
     }
   }
@@ -162,8 +170,11 @@ Key UnitLowering::TypeKey(clang::QualType written) {
   if (canonical->isPointerType() || canonical->isReferenceType()) {
     type.kind = Type::Kind::kPointer;
     type.holds_pointers = !canonical->isFunctionPointerType();
-    type.holds_views = canonical->isReferenceType();
+    type.holds_views = type.holds_references = canonical->isReferenceType();
     type.elements = {TypeKey(canonical->getPointeeType())};
+  } else if (canonical->isMemberDataPointerType()) {
+    type.kind = Type::Kind::kMemberPointer;
+    type.home = Combine(TypeKey(canonical->getPointeeType()), "member");
   } else if (const clang::ArrayType* array = canonical->getAsArrayTypeUnsafe()) {
     const Type& element = TypeOf(array->getElementType());
     type.kind = Type::Kind::kArray;
@@ -200,11 +211,16 @@ void UnitLowering::DescribeLibraryRecord(const clang::CXXRecordDecl* record, Typ
       })) {
     type.kind = Type::Kind::kView;
   }
-  type.holds_views = type.kind == Type::Kind::kView || type.kind == Type::Kind::kCallable;
+  type.holds_references = type.name == "reference_wrapper" || type.name == "atomic_ref";
+  const bool borrows_buffer =
+      IsOneOf(type.name, {"basic_ostream", "basic_istream", "basic_iostream"});
+  type.holds_views =
+      borrows_buffer || type.kind == Type::Kind::kView || type.kind == Type::Kind::kCallable;
   type.holds_pointers =
       type.holds_views || type.kind == Type::Kind::kUnique || type.kind == Type::Kind::kShared;
   const clang::QualType viewed =
       type.kind == Type::Kind::kView ? ValueType(record) : clang::QualType();
+  if (type.kind == Type::Kind::kCallable) return;
   for (const clang::QualType argument :
        viewed.isNull() ? TypeArguments(record) : std::vector{viewed}) {
     const Type& element = TypeOf(argument);
@@ -212,6 +228,7 @@ void UnitLowering::DescribeLibraryRecord(const clang::CXXRecordDecl* record, Typ
     // An element that is still being described holds this container, and may hold more.
     type.holds_pointers = type.holds_pointers || element.holds_pointers || !element.complete;
     type.holds_views = type.holds_views || element.holds_views;
+    type.holds_references = type.holds_references || element.holds_references;
   }
 }
 
@@ -234,6 +251,7 @@ void UnitLowering::DescribeRecord(const clang::CXXRecordDecl* record, Type& type
     const Type& held = TypeOf(part);
     type.holds_pointers = type.holds_pointers || held.holds_pointers || !held.complete;
     type.holds_views = type.holds_views || held.holds_views;
+    type.holds_references = type.holds_references || held.holds_references;
   };
   std::vector<std::pair<clang::QualType, bool>> bases;
   CollectBases(record, true, bases);

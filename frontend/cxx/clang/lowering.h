@@ -40,8 +40,8 @@ class Positions {
   Span Expanded(clang::SourceRange range);
   // The text that is exactly these tokens, if there is one.
   Span Exact(clang::SourceRange range);
-  // As Expanded, with a semicolon that follows.
-  Span WithSemicolon(clang::SourceRange range);
+  // As Expanded, with a semicolon that follows, or the macro that gives a required one.
+  Span WithSemicolon(clang::SourceRange range, bool required);
   // The tokens of `span`, on one line and without comments. Empty if they cannot be copied.
   std::string Tokens(const Span& span) const;
   // The same for each instantiation of a declaration.
@@ -170,6 +170,8 @@ class BodyLowering {
   Expr This();
   Expr Member(const clang::MemberExpr* expr);
   Expr Object(const clang::Expr* base, bool arrow);
+  // The field itself, even if it is a reference.
+  Expr Storage(Expr object, const clang::FieldDecl* field);
   Expr Field(Expr object, const clang::FieldDecl* field);
   Expr LocalObject(const clang::VarDecl* variable);
   Expr Cast(const clang::CastExpr* expr);
@@ -225,6 +227,7 @@ class BodyLowering {
   clang::FieldDecl* captured_this_ = nullptr;
   std::set<std::string> packs_;
   std::vector<Expr> extended_;  // destructors of temporaries that a declaration keeps alive
+  int temporaries_ = 0;
   Key declaring_ = Key::kNone;
   int building_members_ = 0;  // inside a default member initializer of an aggregate
 };

@@ -55,12 +55,20 @@ Span Positions::Exact(clang::SourceRange range) {
                                                  sources_, language_));
 }
 
-Span Positions::WithSemicolon(clang::SourceRange range) {
+Span Positions::WithSemicolon(clang::SourceRange range, bool required) {
   Span span = Expanded(range);
   if (!span.valid()) return span;
   const clang::SourceLocation last = sources_.getExpansionRange(range).getEnd();
   const auto next = clang::Lexer::findNextToken(last, sources_, language_);
-  if (next && next->is(clang::tok::semi)) span.end = sources_.getFileOffset(next->getEndLoc());
+  if (!next) return span;
+  if (next->is(clang::tok::semi)) span.end = sources_.getFileOffset(next->getEndLoc());
+  const auto macro =
+      macro_uses.lower_bound({span.file, sources_.getFileOffset(next->getLocation()), 0});
+  if (required && range.getEnd().isFileID() && next->isNot(clang::tok::semi) &&
+      macro != macro_uses.end() && macro->file == span.file &&
+      macro->begin == sources_.getFileOffset(next->getLocation())) {
+    span.end = macro->end;
+  }
   return span;
 }
 

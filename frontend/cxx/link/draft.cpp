@@ -28,6 +28,12 @@ void Absorb(StepFacts& into, const StepFacts& from) {
   }
   into.shared_writes.insert(from.shared_writes.begin(), from.shared_writes.end());
   into.nested.insert(from.nested.begin(), from.nested.end());
+  Append(into.walk.sites, from.walk.sites);
+  Append(into.walk.unrooted, from.walk.unrooted);
+  for (const auto flag : {&WalkFacts::touches, &WalkFacts::links, &WalkFacts::payloads,
+                          &WalkFacts::deletes, &WalkFacts::lends}) {
+    into.walk.*flag = into.walk.*flag || from.walk.*flag;
+  }
   Append(into.hand_locks, from.hand_locks);
   Append(into.unknown_calls, from.unknown_calls);
   Append(into.slow_calls, from.slow_calls);
@@ -58,6 +64,8 @@ class Drafter {
 
   void Run() {
     draft_.steps = IdVector<StepId, DraftStep>(shape_.steps.size());
+    for (const Version& version : versions_)
+      draft_.tree_variables.Add(version.facts.tree_variables);
     for (const bool cleanups : {false, true}) {
       for (const Version& version : versions_) {
         for (const auto& [key, facts] : version.facts.steps) {
@@ -69,6 +77,11 @@ class Drafter {
       version_ = &version;
       locks_of_.clear();
       draft_.place_names.insert(version.facts.place_names.begin(), version.facts.place_names.end());
+      draft_.functions.push_back(version.function);
+      draft_.visible = version.visible;
+
+      draft_.points_to_cells.Add(version.facts.points_to_cells);
+      draft_.continues_walk = draft_.continues_walk || version.facts.continues_walk;
       Append(draft_.held_on_entry, version.facts.held_on_entry);
       // In the order of the text, which addresses are not.
       std::multimap<StepId, const std::pair<const StepKey, StepFacts>*> ordered;
@@ -119,7 +132,8 @@ class Drafter {
       contended = true;
       contended_.Add(place);
     }
-    const bool matters = contended || facts.has_effect || facts.assigns || !facts.needs.empty() ||
+    const bool matters = contended || facts.has_effect || facts.assigns || facts.walk.touches ||
+                         facts.variables.Meets(draft_.tree_variables) || !facts.needs.empty() ||
                          !facts.nested.empty() || !facts.destructions.empty() ||
                          !facts.diagnostics.empty();
     if (key.role == Role::kCleanup && !matters) return;
@@ -131,7 +145,7 @@ class Drafter {
     // A restart would run the destructor, and a move would change when it runs.
     const ShapeId node = shape_.node_of.at(key.statement);
     shape_.nodes[node].statement.pinned = true;
-    StepFacts& start = draft_.steps[shape_.OwnSteps(node).front()].facts;
+    StepFacts& start = draft_.steps[std::ranges::min(shape_.AllSteps(node))].facts;
     start.has_effect = start.has_effect || contended || facts.has_effect || !facts.needs.empty() ||
                        !facts.nested.empty();
   }
@@ -219,6 +233,7 @@ class Drafter {
     for (const InstanceId need : name.basis.needs) {
       // One that an earlier step found is still held, for the sake of what it derived.
       const StepKey& found_in = version_->facts.instances[need].step;
+      if (version_->facts.instances[need].node_part != NodePart::kNone) return false;
       if (found_in != instance.step && found_in.statement != nullptr && !name.basis.stale) continue;
       const LockId lock = LockOf(need, steps);
       if (!lock.valid() || !draft_.locks[lock].lock.inline_sites.empty()) return false;
@@ -277,6 +292,19 @@ class Drafter {
     return result;
   }
 
+  bool IsNeeded(InstanceId id) const {
+    const Instance& instance = version_->facts.instances[id];
+    const auto facts = version_->facts.steps.find(instance.step);
+    return facts == version_->facts.steps.end() || facts->second.needs.contains(id) ||
+           !IsTreeParent(instance);
+  }
+
+  bool IsTreeParent(const Instance& instance) const {
+    return std::ranges::any_of(index_.variables(), [&](const Variable* each) {
+      return !each->lies_within && instance.mutex.homes.Contains(each->parent_home);
+    });
+  }
+
   // Invalid while the instance is being named, as when its address depends on itself.
   LockId LockOf(InstanceId id, const std::vector<StepId>& here) {
     const Instance& instance = version_->facts.instances[id];
@@ -286,6 +314,10 @@ class Drafter {
     if (!added) return entry->second;
 
     DraftLock described = Describe(instance, steps);
+    for (const InstanceId parent : instance.parents) {
+      if (const LockId lock = LockOf(parent, steps); lock.valid())
+        described.parents.push_back(lock);
+    }
     const Lock& lock = described.lock;
     std::string key = lock.naming == Naming::kHidden ? lock.name : lock.spelling;
     if (lock.naming == Naming::kInline) {
@@ -302,7 +334,8 @@ class Drafter {
       Join(draft_.locks[known->second], described);
     }
     for (const StepId step : steps) {
-      draft_.AddUse(step, {.lock = known->second});
+      // An ancestor in a fixed tree is not used, only passed on the way down.
+      if (IsNeeded(id)) draft_.AddUse(step, {.lock = known->second});
       named_in_[{known->second, step}].insert(version_);
     }
     return entry->second = known->second;
@@ -321,6 +354,7 @@ class Drafter {
     into.lock.found_under_lock = into.lock.found_under_lock || from.lock.found_under_lock;
     unite(into.lock.prerequisites, from.lock.prerequisites);
     unite(into.lock.renamed_by, from.lock.renamed_by);
+    unite(into.parents, from.parents);
     unite(into.lock.inline_sites, from.lock.inline_sites);
     into.types.Add(from.mutex.type);
   }
@@ -330,11 +364,16 @@ class Drafter {
     const std::vector<StepId> steps = StepsFor(key);
     for (const auto& [instance, need] : facts.needs) {
       const LockId lock = LockOf(instance, steps);
-      draft_.locks[lock].writes = draft_.locks[lock].writes || need.writes;
+      // Walks keep the order in which they took the root, so they cannot share it.
+      draft_.locks[lock].is_root = draft_.locks[lock].is_root || need.at_edge;
+      draft_.locks[lock].writes = draft_.locks[lock].writes || need.writes || need.at_edge;
       draft_.locks[lock].direct = draft_.locks[lock].direct || need.direct;
       for (const StepId step : steps) {
-        draft_.AddUse(step,
-                      {.lock = lock, .writes = need.writes, .carried = true, .data = need.data});
+        draft_.AddUse(step, {.lock = lock,
+                             .writes = need.writes,
+                             .carried = true,
+                             .until_kept = !need.elsewhere,
+                             .data = need.data});
       }
     }
     const bool disowns =
@@ -418,6 +457,7 @@ void Draft::AddUse(StepId step, Use use) {
   const auto names = [](const Use& each) { return !each.carried && !each.blanket; };
   const bool named = names(*known) || names(use);
   known->writes = known->writes || use.writes;
+  known->until_kept = known->until_kept && use.until_kept;
   known->blanket = !named && (known->blanket || use.blanket);
   known->carried = !named && !known->blanket;
 }
@@ -430,6 +470,20 @@ void Draft::Hide(LockId lock, std::string because) {
             .naming = Naming::kHidden,
             .site = hidden.site,
             .hidden_because = std::move(because)};
+}
+
+LockId Draft::AddGateOnly(const Program& program, ClassId lock_class, SourceRange site,
+                          std::string because) {
+  for (const LockId id : locks.ids()) {
+    const Lock& lock = locks[id].lock;
+    if (lock.lock_class == lock_class && lock.naming == Naming::kHidden) return id;
+  }
+  return locks.Add({.lock = {.lock_class = lock_class,
+                             .name = program.classes[lock_class].name,
+                             .naming = Naming::kHidden,
+                             .site = site,
+                             .hidden_because = std::move(because)},
+                    .writes = true});
 }
 
 bool IsContended(const Touch& touch, const std::set<Key>& written) {
@@ -446,7 +500,7 @@ std::set<std::string> FreeIdentifiers(std::string_view text) {
   const auto is_word = [](char c) {
     return std::isalnum(static_cast<unsigned char>(c)) != 0 || c == '_' || c < 0;
   };
-  std::set<std::string> identifiers;
+  std::set<std::string> identifiers = {"*"};
   for (std::size_t at = 0; at < text.size(); ++at) {
     const std::size_t begin = at;
     while (at < text.size() && is_word(text[at])) ++at;

@@ -15,6 +15,11 @@ struct DraftLock {
   MutexIdentity mutex;
   SmallSet<Key> types;  // of the mutex in other versions
   Basis basis;
+  std::vector<LockId> parents;
+  bool is_root = false;        // it guards an edge
+  bool scans = false;          // it stands in for the rows that are read within it
+  bool holds_writers = false;  // rows within it are written under locks of their own
+  bool narrows = false;        // only the rows that a scan writes need locks
   bool writes = false;
   bool direct = false;  // some use is outside any nested transaction
 };
@@ -44,9 +49,19 @@ struct Draft {
   std::vector<Fallback> fallbacks;
   bool all_exclusive = false;
 
+  std::vector<const Function*> functions;
+  std::vector<Local> visible;  // at the marker
+  SmallSet<Key> tree_variables;
+  SmallSet<Key> points_to_cells;
+  bool continues_walk = false;
+  std::optional<Walk> walk;
+
   void AddUse(StepId step, Use use);
   // Gives up the lock's name, so that its class's gate stands in for it.
   void Hide(LockId lock, std::string because);
+  // A lock of the class that has no name, so that its gate is taken.
+  LockId AddGateOnly(const Program& program, ClassId lock_class, SourceRange site,
+                     std::string because);
 };
 
 // `written` holds what any transaction or hand-locked section writes; see Touch::probes.
@@ -56,7 +71,8 @@ Draft MakeDraft(const Index& index, Shape shape, const std::vector<Version>& ver
 // Whether the access is to unannotated memory that something may write under a lock.
 bool IsContended(const Touch& touch, const std::set<Key>& written);
 
-// The identifiers that are looked up by their own name, not after a dot, an arrow or "::".
+// The identifiers that are looked up by their own name, not after a dot, an arrow or "::"; and
+// "*", which a using-directive declares.
 std::set<std::string> FreeIdentifiers(std::string_view text);
 
 // Whether `step` may change one of the places.

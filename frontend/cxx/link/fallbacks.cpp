@@ -20,20 +20,6 @@ std::set<ClassId> Common(const std::set<ClassId>& first, const std::set<ClassId>
   return both;
 }
 
-LockId AddGateOnly(Draft& draft, const Program& program, ClassId lock_class, SourceRange site,
-                   std::string because) {
-  for (const LockId id : draft.locks.ids()) {
-    const Lock& lock = draft.locks[id].lock;
-    if (lock.lock_class == lock_class && lock.naming == Naming::kHidden) return id;
-  }
-  return draft.locks.Add({.lock = {.lock_class = lock_class,
-                                   .name = program.classes[lock_class].name,
-                                   .naming = Naming::kHidden,
-                                   .site = site,
-                                   .hidden_because = std::move(because)},
-                          .writes = true});
-}
-
 // A step under all the locks would take a destroyed mutex again.
 bool BlanketFollows(const Draft& draft, StepId step) {
   const bool repeats = draft.shape.has_gotos || draft.shape.IsInLoop(draft.shape.steps[step].node);
@@ -111,7 +97,7 @@ void GuardDestructions(const Index& index, const LockClasses& classes, const Pro
       draft.Hide(id, because);
       draft.locks[id].lock.site = site;
     }
-    const LockId gate = AddGateOnly(draft, program, lock_class, site, because);
+    const LockId gate = draft.AddGateOnly(program, lock_class, site, because);
     for (const DraftDestruction* each : destructions) {
       draft.AddUse(each->step,
                    {.lock = gate, .writes = true, .data = "an object that may be destroyed"});
@@ -163,8 +149,8 @@ void GuardUnannotated(const Index& index, const LockClasses& classes, const std:
       diagnostics.push_back(
           Diagnose(Code::kAddedLock, index.Range(first.span), {variable.qualified}));
       for (const Toucher& each : touchers) {
-        const LockId lock = AddGateOnly(*each.draft, program, added, index.Range(each.touch->span),
-                                        "the data has no annotation");
+        const LockId lock = each.draft->AddGateOnly(program, added, index.Range(each.touch->span),
+                                                    "the data has no annotation");
         each.draft->AddUse(each.step,
                            {.lock = lock, .writes = each.touch->writes, .data = each.touch->label});
         taken[each.draft].insert(added);

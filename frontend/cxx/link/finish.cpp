@@ -76,6 +76,17 @@ std::vector<SourceRange> Unseen(const Index& index, const Sources& sources, cons
   return unseen;
 }
 
+// What a table guards itself is written under X, so IS is enough to read it.
+Mode ModeOf(const DraftLock& lock, bool all_exclusive, const LockClasses& classes,
+            const Program& program) {
+  const ClassId lock_class = lock.lock.lock_class;
+  if (lock.writes || all_exclusive || !classes.HasSharedMode(lock_class)) return Mode::kExclusive;
+  if (program.classes[lock_class].contents.empty()) return Mode::kShared;
+  if (lock.holds_writers)
+    return lock.scans ? Mode::kSharedIntentionExclusive : Mode::kIntentionExclusive;
+  return lock.scans ? Mode::kShared : Mode::kIntentionShared;
+}
+
 bool HasDirective(std::string_view text) {
   for (std::size_t at = text.find('#'); at != std::string_view::npos; at = text.find('#', at + 1)) {
     if (text[text.find_last_not_of(" \t", at - 1)] == '\n') return true;
@@ -86,7 +97,8 @@ bool HasDirective(std::string_view text) {
 }  // namespace
 
 Transaction Finish(const Index& index, const Sources& sources, const LockClasses& classes,
-                   const std::map<Span, TransactionId>& transactions, Draft draft) {
+                   const Program& program, const std::map<Span, TransactionId>& transactions,
+                   Draft draft) {
   AddNamePlaces(sources, draft);
   const Shape& shape = draft.shape;
   const Span whole = {draft.marker.file, draft.marker.begin,
@@ -94,6 +106,7 @@ Transaction Finish(const Index& index, const Sources& sources, const LockClasses
   Transaction result{
       .name = draft.name, .marker = index.Range(draft.marker), .range = index.Range(whole)};
   result.body = shape.Tree(ShapeId(0));
+  result.walk = std::move(draft.walk);
   result.fallbacks = std::move(draft.fallbacks);
   result.inner_markers = shape.inner_markers;
   const bool has_directive = HasDirective(sources.Text(result.range));
@@ -101,9 +114,9 @@ Transaction Finish(const Index& index, const Sources& sources, const LockClasses
   if (has_directive) result.unseen = Unseen(index, sources, whole);
 
   for (DraftLock& each : draft.locks) {
-    const bool shared =
-        !each.writes && !draft.all_exclusive && classes.HasSharedMode(each.lock.lock_class);
-    each.lock.mode = shared ? Mode::kShared : Mode::kExclusive;
+    each.lock.mode = ModeOf(each, draft.all_exclusive, classes, program);
+    if (program.classes[each.lock.lock_class].parent.valid() && each.parents.size() == 1)
+      each.lock.parent = each.parents.front();
     each.lock.bypasses_mutex = each.direct;
     const auto repeats = [&](StepId step) { return shape.IsInLoop(shape.steps[step].node); };
     if (std::ranges::any_of(each.lock.renamed_by, repeats)) each.lock.breadth = kSetBreadth;

@@ -10,6 +10,7 @@ namespace lp::cxx {
 
 // `transactions` gives the id that each marker's transaction has, or will have.
 Transaction Finish(const Index& index, const Sources& sources, const LockClasses& classes,
-                   const std::map<Span, TransactionId>& transactions, Draft draft);
+                   const Program& program, const std::map<Span, TransactionId>& transactions,
+                   Draft draft);
 
 }  // namespace lp::cxx

@@ -36,6 +36,34 @@ class Constraints {
   IdVector<ClassId, std::set<ClassId>> after_;
 };
 
+// Adds what the calls that were not followed may do, from the text of each function that they
+// reach.
+void AddUnfollowed(const Index& index, const std::set<Key>& holders,
+                   const std::vector<Unfollowed>& calls, HandLocking& hand) {
+  std::map<const Function*, Facts> summaries;
+  std::set<std::tuple<const Function*, std::vector<Key>, Key>> seen;
+  for (const Unfollowed& call : calls) {
+    const std::vector<Key> homes(call.held.homes.begin(), call.held.homes.end());
+    for (std::vector<const Function*> work = {call.callee}; !work.empty();) {
+      const Function* function = work.back();
+      work.pop_back();
+      if (!seen.emplace(function, homes, call.held.type).second) continue;
+      const auto [entry, added] = summaries.try_emplace(function);
+      if (added) entry->second = EvaluateUnderLock(index, *function, holders);
+      const Facts& facts = entry->second;
+      for (const auto& [key, under] : facts.hand_writes) hand.writes[key].Add(call.held.homes);
+      for (const HandLock& taken : facts.hand_locks) {
+        // One of the same class is most often the caller's own, taken again after a release.
+        if (!taken.mutex.MayBe(call.held))
+          hand.nestings.push_back({call.held, taken.mutex, taken.span});
+      }
+      for (const Entry& each : facts.entries)
+        hand.entries.push_back({call.held, each.marker, call.span});
+      for (const Unfollowed& next : facts.unfollowed) work.push_back(next.callee);
+    }
+  }
+}
+
 bool TakesSeveral(const Draft& draft, ClassId lock_class) {
   int count = 0;
   for (const DraftLock& each : draft.locks) {
@@ -62,7 +90,8 @@ HandLocking FindHandLocking(const Index& index) {
     bool locks = false;
     Any(function->body.front(), [&](const Stmt& statement) {
       ForEachExpr(statement, [&](const Expr& expr) {
-        locks = locks || Locks(expr);
+        locks = locks || Locks(expr) ||
+                (expr.kind == Expr::Kind::kArgument && index.TypeOf(expr.type).mutex);
         if (expr.kind != Expr::Kind::kCall) return;
         callers[expr.key].push_back(function);
         locks = locks || std::ranges::any_of(index.Definitions(expr.key).front()->contract, Locks);
@@ -85,10 +114,15 @@ HandLocking FindHandLocking(const Index& index) {
     found[function] = std::move(facts);
   }
   HandLocking hand;
+  std::vector<Unfollowed> unfollowed;
   for (const Function* function : index.bodies()) {
     const bool seen_by_callers = holders.contains(function->key) && !callers[function->key].empty();
-    if (found.contains(function) && !seen_by_callers) hand.Add(found[function]);
+    if (!found.contains(function) || seen_by_callers) continue;
+    hand.Add(found[function]);
+    unfollowed.insert(unfollowed.end(), found[function].unfollowed.begin(),
+                      found[function].unfollowed.end());
   }
+  AddUnfollowed(index, holders, unfollowed, hand);
   return hand;
 }
 
@@ -106,6 +140,10 @@ std::vector<OrderConstraint> FindConstraints(const Index& index, const LockClass
           Diagnose(Code::kOrderCycle, index.Range(span), {name(before), name(after)}));
     }
   };
+  for (const ClassId each : program.classes.ids()) {
+    for (const ClassId table : program.classes[each].containers)
+      constraints.Add(table, each, program.classes[each].range);
+  }
   for (const Variable* variable : index.variables()) {
     const ClassId own = classes.OfHome(variable->home);
     if (std::ranges::count(variable->acquired_before, Key::kNone) != 0)

@@ -8,7 +8,9 @@
 #include "frontend/cxx/link/fallbacks.h"
 #include "frontend/cxx/link/finish.h"
 #include "frontend/cxx/link/hand_locks.h"
+#include "frontend/cxx/link/hierarchy.h"
 #include "frontend/cxx/link/replay.h"
+#include "frontend/cxx/link/walks.h"
 
 namespace lp::cxx {
 namespace {
@@ -84,6 +86,26 @@ std::vector<std::vector<Version>> FindTransactions(const Index& index, const Sou
   return transactions;
 }
 
+void CheckDeclarations(const Index& index, Diagnostics& diagnostics) {
+  for (const Variable* edge : index.bad_edges())
+    diagnostics.push_back(Diagnose(Code::kBadEdge, index.Range(edge->span), {edge->qualified}));
+  std::map<Key, Key> parents;
+  for (const Variable* each : index.variables()) {
+    if (!each->parent.empty()) parents[each->home] = each->parent_home;
+  }
+  for (const Variable* each : index.variables()) {
+    if (each->parent.empty()) continue;
+    Key above = each->parent_home;
+    for (std::size_t i = 0; i < parents.size() && above != each->home && parents.contains(above);
+         ++i)
+      above = parents[above];
+    if (each->parent_home == Key::kNone || above == each->home ||
+        !index.TypeOf(each->parent.front().type).mutex) {
+      diagnostics.push_back(Diagnose(Code::kBadParent, index.Range(each->span), {each->qualified}));
+    }
+  }
+}
+
 void AddAccessors(const Index& index, const Draft& draft, std::set<Edit>& edits) {
   for (const DraftLock& lock : draft.locks) {
     for (const Key key :
@@ -116,6 +138,7 @@ LinkedProgram LinkIndex(const Index& index, const Sources& sources, Diagnostics&
   LinkedProgram linked{.program = {.language = Language::kCxx}, .includes = Includes(index)};
   for (const auto& unit : index.units()) linked.main_files.push_back(index.File(unit->main_file));
   std::vector<std::vector<Version>> transactions = FindTransactions(index, sources, diagnostics);
+  CheckDeclarations(index, diagnostics);
   if (transactions.empty() || HasErrors(diagnostics)) return linked;
 
   HandLocking hand = FindHandLocking(index);
@@ -149,14 +172,19 @@ LinkedProgram LinkIndex(const Index& index, const Sources& sources, Diagnostics&
 
   Program& program = linked.program;
   const LockClasses classes(index, sources, drafts, hand.locks, program, diagnostics);
+  DescribeHierarchy(index, classes, program);
+  CheckWalks(index, classes, program, drafts, diagnostics);
   for (Draft& draft : drafts) {
     for (DraftLock& lock : draft.locks) lock.lock.lock_class = classes.Of(lock.mutex).front();
     GuardDestructions(index, classes, program, draft);
+    ChooseGranules(program, draft);
+    PlanWalk(index, sources, draft);
   }
   GuardUnannotated(index, classes, written, hand.writes, drafts, program, diagnostics);
   std::set<Edit> accessors;
   for (Draft& draft : drafts) {
     for (const LockId id : draft.locks.ids()) draft.locks[id].lock.replay = FindReplay(draft, id);
+    AllowEscalation(program, draft);
     MarkHiddenNames(draft);
     CoverBlanketSteps(index, classes, program, written, draft, diagnostics);
     AddAccessors(index, draft, accessors);
@@ -164,7 +192,7 @@ LinkedProgram LinkIndex(const Index& index, const Sources& sources, Diagnostics&
   linked.support_edits = {accessors.begin(), accessors.end()};
   program.constraints = FindConstraints(index, classes, program, hand, drafts, diagnostics);
   for (Draft& draft : drafts)
-    program.transactions.Add(Finish(index, sources, classes, ids, std::move(draft)));
+    program.transactions.Add(Finish(index, sources, classes, program, ids, std::move(draft)));
   return linked;
 }
 

@@ -20,9 +20,9 @@ std::vector<StepId> NamingSteps(const Draft& draft, LockId lock) {
 }
 
 // Walks from a use back towards the marker, putting in front of the text whatever it depends on.
-class Walk {
+class Replayer {
  public:
-  Walk(const Draft& draft, LockId lock)
+  Replayer(const Draft& draft, LockId lock)
       : draft_(draft),
         shape_(draft.shape),
         lock_(lock),
@@ -44,7 +44,12 @@ class Walk {
       node = shape_.nodes[block].parent;
       if (!node.valid() || !PassOwner(node, block)) break;
     }
-    if (replayed_.empty() || failed_) return std::nullopt;
+    // A lambda cannot capture an array of variable length, and such a declaration is pinned.
+    const auto is_pinned = [&](const Declaration& each) {
+      return basis_.variables.Contains(each.local.key) && shape_.nodes[each.node].source->pinned;
+    };
+    if (replayed_.empty() || failed_ || std::ranges::any_of(shape_.declarations, is_pinned))
+      return std::nullopt;
 
     for (const StepId step : draft_.steps.ids()) {
       const bool changes =
@@ -107,7 +112,13 @@ class Walk {
       replayed_.insert(id);
     }
     identifiers_.merge(FreeIdentifiers(source.text));
-    replay_.spelling = opening + " " + replay_.spelling + " }";
+    // Not every variable that it declares is used in the little that is run again.
+    std::string unused;
+    for (const Local& local : source.declares) {
+      if (!local.name.empty() && !FreeIdentifiers(replay_.spelling).contains(local.name))
+        unused += "(void)" + local.name + "; ";
+    }
+    replay_.spelling = opening + " " + unused + replay_.spelling + " }";
     return true;
   }
 
@@ -163,7 +174,11 @@ class Walk {
     if (statement.kind == Kind::kScope ||
         (statement.kind == Kind::kTry && block == owner.children.front()))
       return true;
-    if (!declares && !basis_.checked) return true;
+    if (!declares && !basis_.checked) {
+      if (statement.kind == Kind::kIf && draft_.locks[lock_].narrows)
+        AbsorbTest(node, block == owner.children.front());
+      return true;
+    }
     if (statement.kind == Kind::kIf && !declares) {
       return AbsorbTest(node, block == owner.children.front()) || Stop({statement.step});
     }
@@ -210,13 +225,14 @@ std::optional<Replay> FindReplay(const Draft& draft, LockId lock) {
   if (!could_be_late || plain.retired || plain.collects || draft.shape.has_gotos)
     return std::nullopt;
   const std::vector<StepId> uses = NamingSteps(draft, lock);
+  if (uses.empty()) return std::nullopt;
   const auto is_first = [&](const InlineSite& site) { return site.step == uses.front(); };
   if (std::ranges::any_of(plain.inline_sites, is_first)) return std::nullopt;
-  std::optional<Replay> replay = Walk(draft, lock).From(uses.front());
+  std::optional<Replay> replay = Replayer(draft, lock).From(uses.front());
   for (std::size_t i = 1; replay && i < uses.size(); ++i) {
     if (Dominates(draft.shape, uses.front(), uses[i])) continue;
     if (!plain.inline_sites.empty()) return std::nullopt;
-    const std::optional<Replay> other = Walk(draft, lock).From(uses[i]);
+    const std::optional<Replay> other = Replayer(draft, lock).From(uses[i]);
     if (!other || other->spelling != replay->spelling || other->renamed_by != replay->renamed_by)
       return std::nullopt;
   }
@@ -231,8 +247,9 @@ void MarkHiddenNames(Draft& draft) {
     const std::set<std::string> identifiers =
         FreeIdentifiers(lock.replay ? lock.replay->spelling : lock.spelling);
     std::set<ShapeId> meant;
-    for (DeclarationId each = shape.steps[NamingSteps(draft, id).front()].scope; each.valid();
-         each = shape.declarations[each].outer) {
+    const std::vector<StepId> uses = NamingSteps(draft, id);
+    for (DeclarationId each = uses.empty() ? DeclarationId() : shape.steps[uses.front()].scope;
+         each.valid(); each = shape.declarations[each].outer) {
       meant.insert(shape.declarations[each].node);
     }
     for (const Declaration& declaration : shape.declarations) {

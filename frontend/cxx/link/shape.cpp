@@ -5,7 +5,7 @@
 namespace lp::cxx {
 namespace {
 
-using Kind = Stmt::Kind;
+using StmtKind = Stmt::Kind;
 using Versions = std::vector<const Stmt*>;
 
 // Estimates, where the code gives no hint.
@@ -35,27 +35,28 @@ std::uint32_t EndOfCode(std::string_view text, std::uint32_t offset, std::uint32
 }
 
 void AddJumps(const Stmt& statement, bool in_loop, bool in_switch, Jumps& jumps) {
-  jumps.returns = jumps.returns || statement.kind == Kind::kReturn;
-  jumps.breaks = jumps.breaks || (statement.kind == Kind::kBreak && !in_loop && !in_switch);
-  jumps.continues = jumps.continues || (statement.kind == Kind::kContinue && !in_loop);
-  if (statement.kind == Kind::kGoto) jumps.labels.push_back(statement.label);
+  jumps.returns = jumps.returns || statement.kind == StmtKind::kReturn;
+  jumps.breaks = jumps.breaks || (statement.kind == StmtKind::kBreak && !in_loop && !in_switch);
+  jumps.continues = jumps.continues || (statement.kind == StmtKind::kContinue && !in_loop);
+  if (statement.kind == StmtKind::kGoto) jumps.labels.push_back(statement.label);
   ForEachChild(statement, [&](const Stmt& child) {
-    AddJumps(child, in_loop || statement.kind == Kind::kLoop || statement.kind == Kind::kDoLoop,
-             in_switch || statement.kind == Kind::kSwitch, jumps);
+    AddJumps(child,
+             in_loop || statement.kind == StmtKind::kLoop || statement.kind == StmtKind::kDoLoop,
+             in_switch || statement.kind == StmtKind::kSwitch, jumps);
   });
 }
 
 // A label that a jump from outside the statement could reach.
 const Stmt* FindEntry(const Stmt& statement, bool cases, const std::multiset<std::string>& labels) {
-  if (statement.kind == Kind::kCase
+  if (statement.kind == StmtKind::kCase
           ? cases
-          : statement.kind == Kind::kLabel && labels.contains(statement.label)) {
+          : statement.kind == StmtKind::kLabel && labels.contains(statement.label)) {
     return &statement;
   }
   const Stmt* found = nullptr;
   ForEachChild(statement, [&](const Stmt& child) {
     if (found == nullptr)
-      found = FindEntry(child, cases && statement.kind != Kind::kSwitch, labels);
+      found = FindEntry(child, cases && statement.kind != StmtKind::kSwitch, labels);
   });
   return found;
 }
@@ -72,7 +73,7 @@ void Remove(std::multiset<std::string>& labels, const Stmt& statement) {
 
 bool HasCleanup(const Stmt* statement) {
   return !statement->cleanup.empty() ||
-         (statement->kind == Kind::kGroup &&
+         (statement->kind == StmtKind::kGroup &&
           std::ranges::any_of(statement->children,
                               [](const Stmt& each) { return !each.cleanup.empty(); }));
 }
@@ -94,6 +95,18 @@ class Builder {
     for (std::size_t i = begin; i < first.block->children.size(); ++i) {
       if (const Stmt* entry = FindEntry(first.block->children[i], true, outside)) {
         Fail(Code::kJumpIntoTransaction, entry->span);
+      }
+    }
+    const std::string_view text =
+        sources_.Text(index_.Range({marker_.file, marker_.end, first.block->span.end}));
+    for (std::size_t at = text.find('#'); at != std::string_view::npos;
+         at = text.find('#', at + 1)) {
+      const std::string_view word =
+          text.substr(std::min(text.size(), text.find_first_not_of(" \t", at + 1)));
+      const auto offset = static_cast<std::uint32_t>(marker_.end + at);
+      if (text[text.find_last_not_of(" \t", at - 1)] == '\n' &&
+          (word.starts_with("define") || word.starts_with("undef"))) {
+        Fail(Code::kUnsupported, {marker_.file, offset, offset + 1}, "a change to a macro");
       }
     }
     Versions blocks;
@@ -134,9 +147,9 @@ class Builder {
   void Declare(const Stmt& statement, ShapeId node) {
     for (const Local& local : statement.declares)
       scope_ = shape_.declarations.Add({local, node, scope_});
-    if (statement.kind != Kind::kGroup) return;
+    if (statement.kind != StmtKind::kGroup) return;
     for (const Stmt& child : statement.children) {
-      if (child.kind == Kind::kExpression) Declare(child, node);
+      if (child.kind == StmtKind::kExpression) Declare(child, node);
     }
   }
 
@@ -172,13 +185,14 @@ class Builder {
 
     const DeclarationId scope = scope_;
     const Cost entered = frequency_;
-    const auto cases = std::ranges::count(block.children, Kind::kCase, &Stmt::kind);
+    const auto cases = std::ranges::count(block.children, StmtKind::kCase, &Stmt::kind);
     bool cleans_up = owner_cleans_up;
     for (std::size_t i = begin; i < block.children.size(); ++i) {
       const Versions children = Child(versions, i);
       if (children.empty()) continue;
-      if (block.children[i].kind == Kind::kCase) frequency_ = entered / static_cast<Cost>(cases);
-      if (block.children[i].kind == Kind::kLabel)
+      if (block.children[i].kind == StmtKind::kCase)
+        frequency_ = entered / static_cast<Cost>(cases);
+      if (block.children[i].kind == StmtKind::kLabel)
         frequency_ = std::max(frequency_, entered * kBranchChance);
       const ShapeId child = Visit(children, id);
       Statement& statement = shape_.nodes[child].statement;
@@ -198,13 +212,14 @@ class Builder {
   }
 
   void NoteHint(const Stmt& hint) {
-    if (hint.kind == Kind::kTransaction) shape_.inner_markers.push_back(index_.Range(hint.span));
-    shape_.keep_order = shape_.keep_order || hint.kind == Kind::kKeepOrder;
-    if (hint.kind != Kind::kDuration && hint.kind != Kind::kRepeats) return;
+    if (hint.kind == StmtKind::kTransaction)
+      shape_.inner_markers.push_back(index_.Range(hint.span));
+    shape_.keep_order = shape_.keep_order || hint.kind == StmtKind::kKeepOrder;
+    if (hint.kind != StmtKind::kDuration && hint.kind != StmtKind::kRepeats) return;
     if (!(hint.number >= 0 && hint.number <= kMostRuns)) {
       Fail(Code::kBadHint, hint.span);
     }
-    (hint.kind == Kind::kDuration ? duration_ : repeats_) = hint.number;
+    (hint.kind == StmtKind::kDuration ? duration_ : repeats_) = hint.number;
   }
 
   ShapeId Simple(const Versions& versions, ShapeId parent) {
@@ -213,7 +228,7 @@ class Builder {
     Statement statement = shape_.nodes[id].statement;
     statement.jumps.falls_through = false;
     for (const Stmt* each : versions) {
-      if (each->kind == Kind::kExpression || each->kind == Kind::kGroup) Declare(*each, id);
+      if (each->kind == StmtKind::kExpression || each->kind == StmtKind::kGroup) Declare(*each, id);
       AddJumps(*each, false, false, statement.jumps);
       statement.jumps.falls_through = statement.jumps.falls_through || FallsThrough(*each);
       statement.range.end = std::max(statement.range.end, each->span.end);
@@ -223,15 +238,16 @@ class Builder {
         Fail(Code::kUnsupported, each->span, "a label inside a macro or #if");
       }
       Any(*each, [&](const Stmt& inner) {
-        if (inner.kind == Kind::kTransaction && &inner != each)
+        if (inner.kind == StmtKind::kTransaction && &inner != each)
           Fail(Code::kMisplacedMarker, inner.span);
         return false;
       });
     }
     NoteHint(first);
-    const bool is_hint = first.kind >= Kind::kTransaction;
+    const bool is_hint = first.kind >= StmtKind::kTransaction;
     if (!is_hint) statement.step = AddStep(id, Role::kValue, first.span, frequency_);
-    statement.pinned = first.pinned || !statement.jumps.falls_through || first.kind == Kind::kGroup;
+    statement.pinned =
+        first.pinned || !statement.jumps.falls_through || first.kind == StmtKind::kGroup;
     if (!statement.jumps.falls_through) frequency_ = 0;
     shape_.nodes[id].statement = std::move(statement);
     return id;
@@ -239,7 +255,7 @@ class Builder {
 
   void Branches(const Versions& versions, ShapeId id, bool cleans_up, std::optional<Cost> hint) {
     const Stmt& first = *versions.front();
-    const bool is_try = first.kind == Kind::kTry;
+    const bool is_try = first.kind == StmtKind::kTry;
     const bool only_leaves = first.children.size() == 1 && !FallsThrough(first.children.front());
     const Cost chance = std::min(1.0, hint.value_or(first.number > 0 ? first.number
                                                     : only_leaves    ? kRareChance
@@ -269,21 +285,21 @@ class Builder {
     loop.endless = std::ranges::all_of(versions, &Stmt::endless);
     loop.once = std::ranges::all_of(versions, &Stmt::once);
     if (has(&Stmt::setup)) loop.setup = AddStep(id, Role::kSetup, first.header, entered);
-    if (first.kind == Kind::kLoop) loop.step = AddStep(id, Role::kValue, first.header, runs);
+    if (first.kind == StmtKind::kLoop) loop.step = AddStep(id, Role::kValue, first.header, runs);
     frequency_ = runs;
     Block(Child(versions, 0), id, 0, cleans_up);
-    if (first.kind == Kind::kDoLoop) loop.step = AddStep(id, Role::kValue, first.header, runs);
+    if (first.kind == StmtKind::kDoLoop) loop.step = AddStep(id, Role::kValue, first.header, runs);
     if (has(&Stmt::increment)) loop.increment = AddStep(id, Role::kIncrement, first.header, runs);
     shape_.nodes[id].statement = std::move(loop);
     frequency_ = entered;
   }
 
   ShapeId Visit(const Versions& versions, ShapeId parent) {
-    static const std::map<Kind, Statement::Kind> kOpen = {
-        {Kind::kScope, Statement::Kind::kScope},   {Kind::kIf, Statement::Kind::kIf},
-        {Kind::kSwitch, Statement::Kind::kSwitch}, {Kind::kLoop, Statement::Kind::kLoop},
-        {Kind::kDoLoop, Statement::Kind::kDoLoop}, {Kind::kTry, Statement::Kind::kTry},
-        {Kind::kCase, Statement::Kind::kCase},     {Kind::kLabel, Statement::Kind::kLabel}};
+    static const std::map<StmtKind, Statement::Kind> kOpen = {
+        {StmtKind::kScope, Statement::Kind::kScope},   {StmtKind::kIf, Statement::Kind::kIf},
+        {StmtKind::kSwitch, Statement::Kind::kSwitch}, {StmtKind::kLoop, Statement::Kind::kLoop},
+        {StmtKind::kDoLoop, Statement::Kind::kDoLoop}, {StmtKind::kTry, Statement::Kind::kTry},
+        {StmtKind::kCase, Statement::Kind::kCase},     {StmtKind::kLabel, Statement::Kind::kLabel}};
     const Stmt& first = *versions.front();
     const auto open = kOpen.find(first.kind);
     if (open == kOpen.end() || first.opaque || !Agree(versions, true))
@@ -295,17 +311,17 @@ class Builder {
     const bool cleans_up = std::ranges::any_of(versions, HasCleanup);
     const Cost entered = frequency_;
     Declare(first, id);
-    if (first.kind == Kind::kIf || first.kind == Kind::kSwitch) {
+    if (first.kind == StmtKind::kIf || first.kind == StmtKind::kSwitch) {
       const StepId test = AddStep(id, Role::kValue, first.header, frequency_);
       shape_.nodes[id].statement.step = test;
     }
-    if (first.kind == Kind::kIf || first.kind == Kind::kTry) {
+    if (first.kind == StmtKind::kIf || first.kind == StmtKind::kTry) {
       Branches(versions, id, cleans_up, hint);
-    } else if (first.kind == Kind::kLoop || first.kind == Kind::kDoLoop) {
+    } else if (first.kind == StmtKind::kLoop || first.kind == StmtKind::kDoLoop) {
       Loop(versions, id, cleans_up, hint);
     } else if (!first.children.empty()) {
       Block(Child(versions, 0), id, 0, cleans_up);
-      if (first.kind == Kind::kSwitch) frequency_ = entered;
+      if (first.kind == StmtKind::kSwitch) frequency_ = entered;
     }
     Statement& statement = shape_.nodes[id].statement;
     for (const Stmt* each : versions)

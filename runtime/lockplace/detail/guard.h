@@ -25,9 +25,9 @@ namespace lockplace::detail {
 template <std::size_t Value, std::size_t... List>
 inline constexpr int kCount = (0 + ... + (Value == List ? 1 : 0));
 
-template <LockMode A, LockMode B, class... Requests>
+template <LockMode First, LockMode Second, class... Requests>
 inline constexpr bool kWantsBoth =
-    ((Requests::kWanted == A) || ...) && ((Requests::kWanted == B) || ...);
+    ((Requests::kWanted == First) || ...) && ((Requests::kWanted == Second) || ...);
 
 struct NoMeters {
   LP_DETAIL_INLINE Meter* For(std::size_t /*slot*/) const { return nullptr; }

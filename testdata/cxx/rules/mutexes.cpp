@@ -79,7 +79,8 @@ struct Borrower {
   long borrowed LP_GUARDED_BY(*mu) = 0;
 };
 
-// output: Exclusive<0>(::pool_mu), ::lockplace::Exclusive<1>(*borrower.mu))
+// output: Acquire(::lockplace::Exclusive<0>(::pool_mu),
+// output: ::lockplace::Exclusive<1>(*borrower.mu));
 void borrow(Borrower& borrower) {
   LP_TRANSACTION();
   pooled -= 1;
