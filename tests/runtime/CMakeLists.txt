@@ -68,3 +68,7 @@ foreach(compiler GCC CLANG)
     message(WARNING "The runtime is not tested with ${name}; install it")
   endif()
 endforeach()
+
+runtime_program(scheduler_tests TSAN OPTIONS -O0 SOURCES scheduler_test.cpp)
+target_link_libraries(scheduler_tests PRIVATE runtime_test_main)
+runtime_test(scheduler_tests scheduler_tests)
