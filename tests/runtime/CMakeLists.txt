@@ -35,6 +35,13 @@ foreach(name runtime_tests runtime_tests_tsan runtime_tests_portable manager_tes
   runtime_test(${name} ${name})
 endforeach()
 
+runtime_program(breakpoint_tests TSAN OPTIONS -O0 SOURCES breakpoints_test.cpp)
+target_link_libraries(breakpoint_tests PRIVATE runtime_test_main)
+runtime_test(breakpoint_tests breakpoint_tests)
+runtime_program(breakpoint_bank TSAN OPTIONS -O0
+  SOURCES ${PROJECT_SOURCE_DIR}/examples/breakpoints/bank.cpp)
+runtime_test(breakpoint_bank breakpoint_bank)
+
 find_package(absl CONFIG QUIET)
 if(absl_FOUND)
   target_compile_definitions(runtime_tests PRIVATE LOCKPLACE_HAVE_ABSEIL)
