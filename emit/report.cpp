@@ -6,6 +6,7 @@
 #include <map>
 #include <utility>
 
+#include "cost/breakpoint_cost.h"
 #include "cost/cost.h"
 #include "emit/cxx_edits.h"
 #include "emit/script.h"
@@ -190,6 +191,9 @@ TransactionReport ReportOn(const Program& program, const Transaction& transactio
   for (const Fallback& each : plan.fallbacks) {
     report.fallbacks.push_back({each.kind, PlaceOf(each.range, sources, names),
                                 OneLine(each.cause, 4096), OneLine(each.remedy, 4096), each.cost});
+  }
+  for (const auto& [type, cost] : CostsByType(program, transaction)) {
+    report.interleavings.push_back({type, cost, CostToType(program, transaction, "")});
   }
   return report;
 }

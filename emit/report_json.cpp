@@ -130,6 +130,13 @@ class JsonWriter {
       WriteCost(json_, "cost", each.cost);
       Text("remedy", each.remedy);
     });
+    if (!transaction.interleavings.empty()) {
+      Objects("interleavings", transaction.interleavings, [&](const ReportInterleaving& each) {
+        Text("type", each.type);
+        WriteCost(json_, "cost", each.cost);
+        WriteCost(json_, "unbroken_cost", each.unbroken_cost);
+      });
+    }
     if (!for_page_) return;
     json_.attribute("step_count", transaction.steps.size());
     json_.attribute("lock_count", transaction.locks.size());

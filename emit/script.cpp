@@ -209,6 +209,7 @@ std::vector<std::string> ScriptSteps(const Transaction& transaction, const Plan&
 std::vector<Edit> ScriptEdits(const Program& program, const ProgramPlan& plan,
                               const Sources& sources) {
   std::vector<Edit> edits;
+  if (HasBreakpoints(program)) return edits;  // lock steps cannot express them
   for (const TransactionId id : program.transactions.ids()) {
     const Transaction& transaction = program.transactions[id];
     edits.push_back(Rewrite(transaction, plan.transactions[id].plan, sources));

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <string>
 #include <utility>
 #include <vector>
@@ -76,6 +77,9 @@ struct Schedule {
   std::string name;  // unique among its script's schedules
   SourceRange range;
   std::vector<Operation> operations;
+  // By the number of a transaction. One that is given no type has its own, such as "T1".
+  std::map<std::uint32_t, std::string> types;
+  std::map<std::uint32_t, std::vector<Breakpoint>> breakpoints;
 };
 
 // An edge of a script's `dag`, or a root there if `father` is invalid.
@@ -101,5 +105,11 @@ struct Program {
   std::vector<Arc> dag;
   std::vector<std::pair<ClassId, Guard>> guards;  // those that the script declares
 };
+
+inline bool HasBreakpoints(const Program& program) {
+  bool any = false;
+  for (const Transaction& each : program.transactions) any = any || !each.breakpoints.empty();
+  return any;
+}
 
 }  // namespace lp

@@ -135,6 +135,13 @@ struct WrittenLockStep {
   SourceRange range;
 };
 
+// A place before access `position` of a transaction, where the given types may interleave.
+struct Breakpoint {
+  std::uint32_t position = 0;
+  std::vector<std::string> types;
+  SourceRange range;
+};
+
 // A place where lockplace took a coarser lock than the finest one, and why.
 struct Fallback {
   std::string kind;  // "gate", "restart", "unannotated", "unknown-call", ...
@@ -155,6 +162,8 @@ struct Transaction {
   IdVector<StepId, Step> steps;  // in source order
 
   std::vector<WrittenLockStep> written_locks;  // a script that is already locked
+  std::string type;                            // a script's: its name, unless `type` gives another
+  std::vector<Breakpoint> breakpoints;         // a script's, each between two accesses
 
   // The rest is for C++.
   std::optional<Statement> body;

@@ -4,17 +4,21 @@
 #include <llvm/ADT/STLExtras.h>
 
 #include <string>
+#include <vector>
 
 #include "passes/plan_program.h"
+#include "tools/breakpoints.h"
+#include "tools/check_schedules.h"
 #include "tools/check_script.h"
 #include "tools/commands.h"
 #include "tools/pipeline.h"
 
 namespace lp {
 
-ExitStatus RunCheck(const InputOptions& input, const PlanOptions& plan) {
+ExitStatus RunCheck(const InputOptions& input, const PlanOptions& plan, const std::string& dot) {
   Workspace workspace;
   std::string text;
+  std::string graphs;
   Diagnostics findings;
   {
     Progress progress(input.progress);
@@ -28,13 +32,22 @@ ExitStatus RunCheck(const InputOptions& input, const PlanOptions& plan) {
         llvm::append_range(findings, cxx::CheckHandLocks(loaded.units, workspace.sources, planner));
         continue;
       }
-      const std::string table = CheckScript(loaded.program, plan, findings);
+      std::string table = CheckScript(loaded.program, plan, findings);
+      table += CheckBreakpoints(loaded.program, findings);
+      table += CheckSchedules(loaded.program, dot.empty() ? nullptr : &graphs, findings);
       text += Printable(loaded.name) + (table.empty() ? ": no locked transactions\n" : ":\n");
       text += table;
     }
   }
   // Findings fail the run, but the results are still written.
-  const ExitStatus status = Finish(workspace, {{"-", text}});
+  std::vector<Output> outputs;
+  if (dot != "-") outputs.push_back({"-", text});
+  if (!graphs.empty()) {
+    outputs.push_back({dot, graphs});
+  } else if (!dot.empty() && workspace.ok()) {
+    findings.push_back(Diagnose(Code::kNothingToDraw, {}));
+  }
+  const ExitStatus status = Finish(workspace, outputs);
   PrintDiagnostics(findings, workspace.sources, workspace.names);
   return HasErrors(findings) ? ExitStatus::kErrors : status;
 }

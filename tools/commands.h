@@ -16,7 +16,7 @@ ExitStatus RunRewrite(const InputOptions& input, const PlanOptions& plan,
 ExitStatus RunReport(const InputOptions& input, const PlanOptions& plan,
                      const ReportOptions& options);
 
-ExitStatus RunCheck(const InputOptions& input, const PlanOptions& plan);
+ExitStatus RunCheck(const InputOptions& input, const PlanOptions& plan, const std::string& dot);
 
 ExitStatus RunCompare(const InputOptions& input, const PlanOptions& plan,
                       const ReportOptions& options);

@@ -150,8 +150,9 @@ CLI::App* AddReport(CLI::App& app, InputOptions& input, PlanOptions& plan, Repor
   return &command;
 }
 
-CLI::App* AddCheck(CLI::App& app, InputOptions& input, PlanOptions& plan) {
+CLI::App* AddCheck(CLI::App& app, InputOptions& input, PlanOptions& plan, std::string& dot) {
   CLI::App& command = *app.add_subcommand("check", "Find faults and waste in hand-placed locks");
+  AddPath(command, "--dot", dot, "OUT", "Draw the graphs of the schedules, for Graphviz");
   AddInputOptions(command, input);
   AddPlanOptions(command, plan);
   return &command;
@@ -253,6 +254,7 @@ ExitStatus Main(std::vector<std::string> words) {
   PlanOptions plan;
   RewriteOptions rewrite_options;
   ReportOptions report_options;
+  std::string dot;
   AdoptOptions adopt_options;
   VerifyOptions verify_options;
   CLI::App app(
@@ -262,7 +264,7 @@ ExitStatus Main(std::vector<std::string> words) {
   app.require_subcommand(0, 1);
   const CLI::App* rewrite = AddRewrite(app, input, plan, rewrite_options);
   const CLI::App* report = AddReport(app, input, plan, report_options);
-  const CLI::App* check = AddCheck(app, input, plan);
+  const CLI::App* check = AddCheck(app, input, plan, dot);
   const CLI::App* verify = AddVerify(app, input, plan, verify_options);
   const CLI::App* adopt = AddAdopt(app, input, plan, adopt_options);
   const CLI::App* server = AddLsp(app, input, plan);
@@ -293,7 +295,7 @@ ExitStatus Main(std::vector<std::string> words) {
   if (report_options.compare) return RunCompare(input, plan, report_options);
   if (verify->parsed()) return RunVerify(input, plan, verify_options);
   if (report->parsed()) return RunReport(input, plan, report_options);
-  if (check->parsed()) return RunCheck(input, plan);
+  if (check->parsed()) return RunCheck(input, plan, dot);
   if (adopt->parsed()) return RunAdopt(input, plan, adopt_options);
   rewrite_options.emit.line_directives = true;
   return RunBuildPlan(input, plan, rewrite_options.emit, rewrite_options.directory);

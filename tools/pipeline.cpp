@@ -16,6 +16,7 @@
 #include "passes/plan_program.h"
 #include "tools/compile_commands.h"
 #include "tools/summarize.h"
+#include "verify/breakpoint_search.h"
 #include "verify/flow_checker.h"
 #include "verify/plan_checker.h"
 #include "verify/protocol_rules.h"
@@ -164,6 +165,7 @@ Workspace Load(const InputOptions& options, Progress& progress) {
 
 void CheckPlans(const LoadedProgram& loaded, Diagnostics& diagnostics) {
   CheckGraphRules(loaded, diagnostics);
+  CheckAssumptions(loaded.program, diagnostics);
   const Ranks ranks = RanksOf(loaded.program, loaded.plan);
   const std::set<ClassId> gated = GatedClasses(loaded.plan);
   for (const TransactionId id : loaded.plan.transactions.ids()) {

@@ -6,6 +6,7 @@
 
 #include "emit/apply_edits.h"
 #include "emit/mirror.h"
+#include "tools/breakpoints.h"
 #include "tools/commands.h"
 #include "tools/pipeline.h"
 
@@ -84,6 +85,9 @@ ExitStatus RunRewrite(const InputOptions& input, const PlanOptions& plan,
   }
 
   Workspace workspace = RunPipeline(input, plan);
+  for (const LoadedProgram& loaded : workspace.programs) {
+    RefuseToRewriteBreakpoints(loaded.program, workspace.diagnostics);
+  }
   if (!workspace.ok()) return Finish(workspace, {});
   Rewritten result;
   if (options.directory.empty()) {

@@ -9,8 +9,10 @@
 #include <vector>
 
 #include "emit/table.h"
+#include "tools/breakpoints.h"
 #include "tools/commands.h"
 #include "tools/pipeline.h"
+#include "verify/breakpoint_search.h"
 #include "verify/flow_runs.h"
 #include "verify/interleavings.h"
 
@@ -121,10 +123,12 @@ void ReportStrayUnlocks(const Program& program, const LockedSteps& steps,
 }
 
 // Takes the transactions that are locked out of a script, so that only the others are planned.
+// With breakpoints that is all of them, since they lock as they go.
 std::vector<Transaction> TakeLocked(Program& program) {
   std::vector<Transaction> locked;
+  const bool breakpoints = HasBreakpoints(program);
   for (Transaction& each : std::exchange(program.transactions, {})) {
-    if (each.written_locks.empty()) {
+    if (each.written_locks.empty() && !breakpoints) {
       program.transactions.Add(std::move(each));
     } else {
       locked.push_back(std::move(each));
@@ -136,6 +140,10 @@ std::vector<Transaction> TakeLocked(Program& program) {
 Outcome VerifyScript(const LoadedProgram& loaded, const std::vector<Transaction>& locked,
                      const VerifyOptions& options) {
   const Program& program = loaded.program;
+  if (std::ranges::any_of(locked, [](const auto& each) { return !each.breakpoints.empty(); })) {
+    BreakpointOutcome outcome = VerifyBreakpoints(program, locked, options);
+    return {std::move(outcome.text), outcome.refuted, outcome.unproven};
+  }
   std::map<SourceRange, std::pair<std::string, LockedSteps>> transactions;
   for (const Transaction& each : locked)
     transactions[each.marker] = {each.name, WrittenSteps(each)};
@@ -206,6 +214,7 @@ ExitStatus RunVerify(const InputOptions& input, const PlanOptions& plan,
                      const VerifyOptions& options) {
   Workspace workspace;
   Outcome total;
+  Diagnostics findings;  // they do not stop the search, which may show what they lead to
   {
     Progress progress(input.progress);
     workspace = Load(input, progress);
@@ -216,6 +225,7 @@ ExitStatus RunVerify(const InputOptions& input, const PlanOptions& plan,
       for (const Transaction& each : program.transactions) {
         if (program.language == Language::kScript) unknown.erase(each.name);
       }
+      CheckAssumptions(program, findings);
       for (const Transaction& each : locked.emplace_back(TakeLocked(program))) {
         ReportStrayUnlocks(program, WrittenSteps(each), workspace.diagnostics);
       }
@@ -235,7 +245,9 @@ ExitStatus RunVerify(const InputOptions& input, const PlanOptions& plan,
     }
   }
   const ExitStatus status = Finish(workspace, {{"-", total.text}});
-  if (status != ExitStatus::kSuccess || total.refuted) return ExitStatus::kErrors;
+  PrintDiagnostics(findings, workspace.sources, workspace.names);
+  if (status != ExitStatus::kSuccess || total.refuted || HasErrors(findings))
+    return ExitStatus::kErrors;
   return total.unproven ? ExitStatus::kNotProven : status;
 }
 

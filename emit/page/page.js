@@ -225,6 +225,8 @@ function transactionView(t) {
            el("b", `costs ${number(each.cost)}`)),
         el("p", el("span.soft", "Cause: "), each.cause),
         el("p", el("span.soft", "Remedy: "), each.remedy)))),
+    t.interleavings !== undefined && section("Breakpoints", t.interleavings.map((each) => el("p",
+        `To ${each.type} it costs ${number(each.cost)} in place of ${number(each.unbroken_cost)}.`))),
     t.moves.length > 0 && section("Moves",
         el("p.soft", `In source order it would cost ${number(t.source_order_cost)}.`),
         moveTable(t.moves, t.move_count)),

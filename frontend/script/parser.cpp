@@ -13,6 +13,7 @@
 #include <utility>
 #include <vector>
 
+#include "frontend/script/breakpoints.h"
 #include "frontend/script/decode.h"
 #include "frontend/script/granules.h"
 #include "frontend/script/graphs.h"
@@ -21,9 +22,9 @@
 namespace lp {
 namespace {
 
-constexpr std::array<std::string_view, 9> kKeywords = {"intervals",   "dag",       "guard",
-                                                       "transaction", "tree",      "granules",
-                                                       "weight",      "frequency", "schedule"};
+constexpr std::array<std::string_view, 10> kKeywords = {
+    "type", "intervals", "dag",    "guard",     "transaction",
+    "tree", "granules",  "weight", "frequency", "schedule"};
 
 constexpr std::array<std::pair<std::string_view, std::optional<Mode>>, 6> kLockSteps = {{
     {"l", Mode::kExclusive},
@@ -32,13 +33,6 @@ constexpr std::array<std::pair<std::string_view, std::optional<Mode>>, 6> kLockS
     {"lix", Mode::kIntentionExclusive},
     {"lsix", Mode::kSharedIntentionExclusive},
     {"u", std::nullopt},
-}};
-
-constexpr std::array<std::pair<std::string_view, Operation::Kind>, 4> kOperations = {{
-    {"r", Operation::Kind::kRead},
-    {"w", Operation::Kind::kWrite},
-    {"c", Operation::Kind::kCommit},
-    {"a", Operation::Kind::kAbort},
 }};
 
 // `tree`, `granules` and `dag` have one syntax. The first fills these fields.
@@ -69,6 +63,7 @@ class Parser {
     }
     ApplySettings();
     granules_.Finish(program_);
+    breakpoints_.Finish(program_);
     FinishGraphs(program_, diagnostics_);
     return std::move(program_);
   }
@@ -187,13 +182,16 @@ class Parser {
     } else if (keyword.Is("frequency")) {
       ParseSettings("frequency", frequencies_);
     } else if (keyword.Is("schedule")) {
-      ParseSchedule(keyword);
+      const Token name = ParseHeading(schedule_names_, "schedule");
+      program_.schedules.push_back(breakpoints_.ParseSchedule(keyword, name));
+    } else if (keyword.Is("type")) {
+      breakpoints_.ParseMembers(ParseHeading(type_names_, "type"));
     } else if (scanner_.At('.')) {
       Unexpected(keyword, "'transaction NAME:' before the steps, or a comma after the line above");
     } else {
       Unexpected(keyword,
                  "'transaction', 'tree', 'dag', 'guard', 'granules', 'intervals', 'weight', "
-                 "'frequency' or 'schedule'");
+                 "'frequency', 'type' or 'schedule'");
     }
   }
 
@@ -370,6 +368,7 @@ class Parser {
 
   bool ParseStep(Transaction& transaction) {
     const Token verb = scanner_.TakeName();
+    if (verb.Is("b") && scanner_.At('(')) return breakpoints_.ParseStep(verb, transaction);
     const bool writes = verb.Is("w");
     const bool accesses = writes || verb.Is("r");
     const auto* lock_step =
@@ -458,52 +457,20 @@ class Parser {
     return true;
   }
 
-  void ParseSchedule(const Token& keyword) {
-    Schedule schedule{.name = std::string(ParseHeading(schedule_names_, "schedule").text)};
-    bool more = Continue() || Expected("an operation, such as R1(x)");
-    while (more) {
-      if (!ParseOperation(schedule)) {
-        while (!scanner_.At(',') && !scanner_.Take(')') && scanner_.TakeAny()) continue;
-      }
-      more = scanner_.Take(',') ? Continue() : !scanner_.AtLineEnd();
-    }
-    schedule.range = scanner_.Since(keyword);
-    program_.schedules.push_back(std::move(schedule));
-  }
-
-  bool ParseOperation(Schedule& schedule) {
-    const Token word = scanner_.TakeName();
-    const Token letter{word.text.substr(0, 1)};
-    const auto* kind =
-        std::ranges::find_if(kOperations, [&](auto each) { return letter.Is(each.first); });
-    const auto number = ParseCount(word.text.substr(letter.text.size()));
-    if (kind == kOperations.end() || !number) {
-      return Unexpected(word ? word : scanner_.Peek(), "an operation: R1(x), W1(x), C1 or A1");
-    }
-    Operation operation{.kind = kind->second, .transaction = *number};
-    if (letter.Is("r") || letter.Is("w")) {
-      if (!scanner_.Take('(')) return Expected("an object in parentheses, as in R1(x)");
-      const Token name = ExpectName("the name of an object");
-      if (!name) return false;
-      if (!scanner_.Take(')')) return Expected("')'");
-      operation.object = ClassNamed(name);
-    }
-    operation.range = scanner_.Since(word);
-    schedule.operations.push_back(operation);
-    return true;
-  }
-
   Scanner scanner_;
   Diagnostics& diagnostics_;
-  GranuleReader granules_{{scanner_, diagnostics_,
-                           [this](const Token& name) { return ClassNamed(name); },
-                           [this](std::string_view wanted) { return ExpectName(wanted); },
-                           [this] { return Continue(); }}};
+  GranuleReader::Host host_{scanner_, diagnostics_,
+                            [this](const Token& name) { return ClassNamed(name); },
+                            [this](std::string_view wanted) { return ExpectName(wanted); },
+                            [this] { return Continue(); }};
+  GranuleReader granules_{host_};
+  BreakpointReader breakpoints_{host_};
   Program program_;
   llvm::StringMap<ClassId, llvm::BumpPtrAllocator> classes_;
   IdVector<ClassId, Object> objects_;
   Names transaction_names_;
   Names schedule_names_;
+  Names type_names_;
   std::vector<Setting> weights_;
   std::vector<Setting> frequencies_;
   std::size_t steps_ = 0;
