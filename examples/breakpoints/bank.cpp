@@ -6,7 +6,6 @@
 #include <atomic>
 #include <cstdio>
 #include <deque>
-#include <exception>
 #include <random>
 #include <thread>
 #include <vector>
@@ -66,7 +65,7 @@ int main() try {
   for (std::thread& teller : tellers) teller.join();
   std::printf("total %ld, wrong audits %d\n", bank.Audit(), wrong.load());
   return wrong == 0 && bank.Audit() == kTotal ? 0 : 1;
-} catch (const std::exception& error) {
-  std::fprintf(stderr, "%s\n", error.what());
+} catch (...) {
+  std::fputs("stopped by an exception\n", stderr);
   return 1;
 }
