@@ -19,6 +19,7 @@
 #include "ir/lock_graph.h"
 #include "tools/commands.h"
 #include "tools/lsp/server.h"
+#include "tools/simulate.h"
 #include "verify/flow_runs.h"
 
 namespace lp {
@@ -191,6 +192,42 @@ CLI::App* AddVerify(CLI::App& app, InputOptions& input, PlanOptions& plan, Verif
   return &command;
 }
 
+CLI::App* AddSimulate(CLI::App& app, InputOptions& input, PlanOptions& plan,
+                      SimulateOptions& options) {
+  CLI::App& command = *app.add_subcommand("simulate", "Compare the protocols on a workload");
+  command.footer(
+      "Example:\n  lockplace simulate shop.txn --keys item=10000 --skew 0.9 --clients 8,64,1024");
+  AddChoice(command, "--format", options.format,
+            {{"text", Format::kText}, {"json", Format::kJson}, {"html", Format::kHtml}},
+            "The format");
+  AddPath(command, "-o,--output", options.output, "OUT", "Write to OUT, not to standard output");
+  const auto add = [&](const char* name, auto& value, auto least, auto most, const char* help) {
+    return command.add_option(name, value, help)
+        ->type_name("N")
+        ->check(CLI::Range(least, most).description(""));
+  };
+  const auto add_named = [&](const char* name, std::vector<std::string>& words, const char* help) {
+    command.add_option(name, words, help)->type_name("[NAME=]N")->allow_extra_args(false);
+  };
+  add("--clients", options.clients, 1, 100'000, "Numbers of clients (default: 1,4,16,64)")
+      ->delimiter(',')
+      ->allow_extra_args(false);
+  add_named("--mix", options.mix, "A transaction's share; those not named then have none");
+  add_named("--keys", options.keys, "Objects that a name or a lock class stands for");
+  add_named("--step-time", options.step_times, "Microseconds that a step takes (default: 100)");
+  sim::Workload& workload = options.workload;
+  add("--skew", workload.skew, 0.0, 10.0, "Zipf's exponent for keys (default: 0)");
+  add("--jitter", workload.jitter, 0.0, 1.0, "The part by which a step varies (default: 0.1)");
+  add("--cores", workload.cores, 1, 100'000, "Steps that can run at once (default: any number)");
+  add("--commits", workload.commits, 1, 10'000'000, "Commits to measure (default: 5000)");
+  add("--seed", workload.seed, 0, 2'000'000'000, "The seed of the random choices (default: 1)");
+  AddInputOptions(command, input);
+  AddPlanOptions(command, plan);
+  command.remove_option(command.get_option("--protocol"));
+  command.remove_option(command.get_option("--deadlock"));
+  return &command;
+}
+
 CLI::App* AddAdopt(CLI::App& app, InputOptions& input, PlanOptions& plan, AdoptOptions& options) {
   CLI::App& command = *app.add_subcommand("adopt", "Turn hand-placed locks into transactions");
   command.footer("It prints a diff, and says why it leaves each other critical section.");
@@ -257,6 +294,7 @@ ExitStatus Main(std::vector<std::string> words) {
   std::string dot;
   AdoptOptions adopt_options;
   VerifyOptions verify_options;
+  SimulateOptions simulate_options;
   CLI::App app(
       "Places the cheapest locks that keep transactions serializable and free of deadlock.",
       "lockplace");
@@ -266,6 +304,7 @@ ExitStatus Main(std::vector<std::string> words) {
   const CLI::App* report = AddReport(app, input, plan, report_options);
   const CLI::App* check = AddCheck(app, input, plan, dot);
   const CLI::App* verify = AddVerify(app, input, plan, verify_options);
+  const CLI::App* simulate = AddSimulate(app, input, plan, simulate_options);
   const CLI::App* adopt = AddAdopt(app, input, plan, adopt_options);
   const CLI::App* server = AddLsp(app, input, plan);
   AddBuildPlan(app, input, plan, rewrite_options);
@@ -294,6 +333,7 @@ ExitStatus Main(std::vector<std::string> words) {
   if (rewrite->parsed()) return RunRewrite(input, plan, rewrite_options);
   if (report_options.compare) return RunCompare(input, plan, report_options);
   if (verify->parsed()) return RunVerify(input, plan, verify_options);
+  if (simulate->parsed()) return RunSimulate(input, plan, simulate_options);
   if (report->parsed()) return RunReport(input, plan, report_options);
   if (check->parsed()) return RunCheck(input, plan, dot);
   if (adopt->parsed()) return RunAdopt(input, plan, adopt_options);
