@@ -15,7 +15,7 @@ from .worlds import World, program
 
 FEATURES = {"globals", "objects", "two_types"}
 WRITE = r"  (?:g\d|[abc]\.[xyz]) \+?= .*\n"
-ACQUIRE = r"  lp_locks\.Acquire\(.*\n"
+ACQUIRE = r"  lp_locks\.Acquire\((?:.*,  //.*\n)*.*\);.*\n"
 RELEASE = r"  lp_locks\.Release<.*\n"
 
 
@@ -38,7 +38,7 @@ FAULTS = {
                       r"(  g\3 \+?= .*\n)(?=(?:(?!.*Release|}).*\n)*?.*\bg\3\b)",
                       r"\1\4  lp_locks.Release<\2>();\n\1"), {"not-serializable"}),
     "two locks taken out of order": (
-        replace_first(r"  lp_locks\.Acquire\((\S+\([ab]\.mu\)), (\S+\([ab]\.mu\))\);",
+        replace_first(r"  lp_locks\.Acquire\((\S+\([ab]\.mu\)),.*\n +(\S+\([ab]\.mu\))\);",
                       r"  lp_locks.Acquire(\1); lp_locks.Acquire(\2);"),
         {"lock-order-inversion", "hang"}),
     "two dependent statements swapped": (

@@ -42,7 +42,10 @@ Evaluator::ContextId Evaluator::ContextFor(const Function& callee, const Expr& a
   const std::tuple<ContextId, const void*, const void*> key = {context_, &at, &callee};
   if (const auto known = context_ids_.find(key); known != context_ids_.end()) return known->second;
   const bool recursive = std::count(stack_.begin() + 1, stack_.end(), &callee) != 0;
-  if (!recursive && ++context_counts_[{step_key_, &callee}] <= kMostContexts) {
+  // A guard that merged would seem to take every mutex that any use of it takes.
+  const bool only_locks =
+      callee.is_lock_operation || (lock_holders_ != nullptr && lock_holders_->contains(callee.key));
+  if (!recursive && (only_locks || ++context_counts_[{step_key_, &callee}] <= kMostContexts)) {
     return context_ids_[key] = contexts_.Add({.function = &callee});
   }
   // What the callee needs depends on what is held, so contexts that differ in that stay apart.

@@ -467,7 +467,11 @@ Value Evaluator::EvaluateLibrary(const Expr& expr) {
   for (const Operand& operand : call.operands) {
     const Type& type = *operand.type;
     const bool steps = type.kind == TypeKind::kView && library::IsShallow(call.name);
-    if (operand.written && !steps) {
+    const Expr& argument = operand.expr->operands[0];
+    const bool moved_from = argument.kind == Expr::Kind::kLibrary &&
+                            library::PassesThrough(argument.text) &&
+                            !(call.member && &operand == &call.operands.front());
+    if (operand.written && !steps && !moved_from) {
       // An atomic pointer, like any shared one, publishes what is stored in it.
       Store(operand.self.Part(), Pointers(call, type, &operand), false, expr.span);
     } else if (operand.written) {

@@ -318,10 +318,10 @@ void Evaluator::NoteTouches(const Value& object, const SmallSet<Key>& types, uns
     if (counts) step_.shared_writes.insert(written.begin(), written.end());
     const auto [entry, added] = step_.touches.try_emplace(key);
     Touch& touch = entry->second;
-    if (added || (loose && !touch.loose)) {
+    if (added) touch.excused = true;
+    if (added || (loose && (!touch.loose || (writes && !touch.writes)))) {
       touch.label = label;
       touch.span = span;
-      touch.excused = true;
     }
     touch.probes.Add(probes);
     touch.writes = touch.writes || (writes && loose);

@@ -163,7 +163,12 @@ void UnitLowering::Run() {
 bool UnitLowering::IsLibrary(const clang::Decl* decl) const {
   if (const auto* function = dyn_cast<clang::FunctionDecl>(decl)) {
     if (function->getBuiltinID() != 0 && !function->hasBody()) return true;
-    if (const clang::FunctionDecl* definition = function->getDefinition()) decl = definition;
+    // A program may declare a function of the C library again, or by itself.
+    const clang::FunctionDecl* definition = function->getDefinition();
+    if (definition == nullptr && function->isExternC() &&
+        function->getNameAsString().starts_with("__"))
+      return true;
+    decl = definition != nullptr ? definition : function->getFirstDecl();
   }
   if (decl->getLocation().isInvalid()) return true;
   if (context_.getSourceManager().isInSystemHeader(decl->getLocation())) return true;

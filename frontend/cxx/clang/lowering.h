@@ -128,6 +128,9 @@ class UnitLowering {
 std::optional<MutexKind> MutexKindOf(clang::QualType type);
 // Whether what a pointer, iterator or view leads to can be written through it.
 bool PointsToMutable(clang::QualType type);
+bool IsObjectType(clang::QualType type);
+// What parentheses, a default argument or the like stand for; null for any other expression.
+const clang::Expr* Unwrapped(const clang::Expr* expr);
 bool IsLockGuard(const clang::CXXRecordDecl* record);
 bool IsUnshared(const clang::Decl* decl);
 // The class's name without scope or arguments; empty for any other type.
@@ -158,14 +161,16 @@ class BodyLowering {
   Expr Value(const clang::Expr* expr);
 
  private:
-  // lower_expression.cpp
-  Expr Lower(const clang::Expr* expr);
+  // lower_initializer.cpp
   Expr Build(const clang::Expr* expr);
   Expr BuildList(const clang::Expr* list, llvm::ArrayRef<clang::Expr*> values,
                  const clang::FieldDecl* union_field, const clang::Expr* filler);
   Expr BuildClosure(const clang::LambdaExpr* lambda);
   Expr Initialize(Expr object, clang::QualType type, const clang::Expr* value);
   Expr Temporary(const clang::Expr* value, const clang::ValueDecl* extended_by);
+
+  // lower_expression.cpp
+  Expr Lower(const clang::Expr* expr);
   Expr Name(const clang::DeclRefExpr* expr);
   Expr This();
   Expr Member(const clang::MemberExpr* expr);

@@ -114,13 +114,14 @@ void GuardUnannotated(const Index& index, const LockClasses& classes, const std:
   std::vector<Key> in_order;
   for (Draft& draft : drafts) {
     taken[&draft] = ClassesOf(draft, classes);
+    bool refused = false;
     for (const StepId step : draft.steps.ids()) {
       for (const Key key : draft.steps[step].facts.shared_writes) writers[key].insert(&draft);
       for (const auto& [key, touch] : draft.steps[step].facts.touches) {
         if (!IsContended(touch, written)) continue;
         if (loose[key].empty()) in_order.push_back(key);
         loose[key].push_back({&draft, step, &touch});
-        if (Writes(loose[key].back()) && taken[&draft].empty()) {
+        if (Writes(loose[key].back()) && taken[&draft].empty() && !std::exchange(refused, true)) {
           diagnostics.push_back(
               Diagnose(Code::kNoLock, index.Range(touch.span), {draft.name, touch.label}));
         }
