@@ -209,6 +209,7 @@ std::string LockCalls::Slots(const std::vector<LockId>& locks) const {
 std::vector<std::string> LockCalls::AtWalkPoint(const WalkPoint& point,
                                                 const RootRelease& roots) const {
   std::vector<std::string> places;
+  places.reserve(point.kept.size());
   for (const Cursor& cursor : point.kept) {
     places.push_back((cursor.type.valid() ? "lp_node" + std::to_string(cursor.type.index())
                                           : "::lockplace::EdgeAt") +

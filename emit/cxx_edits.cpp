@@ -308,12 +308,12 @@ std::vector<Edit> EditsForProgram(const Program& program, const ProgramPlan& pla
                            (options.line_directives ? "#line 1" + line_end : "")});
     }
     if (lines.empty()) continue;
-    std::string tail = (text.ends_with('\n') ? "" : line_end) + line_end +
-                       "#ifdef LP_PLAN  // files rewritten under plans that disagree do not link" +
-                       line_end;
-    for (const std::string& line : lines) tail += line + line_end;
+    std::string tail = text.ends_with('\n') ? line_end : line_end + line_end;
+    tail.append("#ifdef LP_PLAN  // files rewritten under plans that disagree do not link")
+        .append(line_end);
+    for (const std::string& line : lines) tail.append(line).append(line_end);
     const auto end = static_cast<std::uint32_t>(text.size());
-    edits.push_back({{file, end, end}, tail + "#endif" + line_end});
+    edits.push_back({{file, end, end}, tail.append("#endif").append(line_end)});
   }
   return edits;
 }

@@ -314,7 +314,7 @@ Value Evaluator::EvaluateAfter(const Expr& expr) {
   for (const Slot& slot : captured.slots) {
     const Cell& cell = cells_[slot.cell];
     if (cell.life == Cell::Life::kInside || cell.life == Cell::Life::kCallee ||
-        (cell.life == Cell::Life::kTemporary && index_.TypeOf(cell.type).name != "")) {
+        (cell.life == Cell::Life::kTemporary && !index_.TypeOf(cell.type).name.empty())) {
       Report(Code::kAfterDangles, expr.span, {cell.name});
     }
   }

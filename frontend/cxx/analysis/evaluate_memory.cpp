@@ -15,6 +15,7 @@ Key AnyMemory() { return KeyOf("memory"); }
 namespace {
 
 Key WrittenByName(Key type) { return Combine(type, static_cast<Key>(1)); }
+Key WrittenUnderGuard(Key type) { return Combine(type, static_cast<Key>(3)); }
 Key WrittenThroughPointer(Key type) { return Combine(type, static_cast<Key>(2)); }
 
 // The type and, for a deep access, its elements; every kind of byte as one, and an integer as
@@ -271,11 +272,11 @@ void Evaluator::AccessShared(const Value& object, const Type& type, unsigned how
   SmallSet<Key> types;
   CollectTypes(index_, type, (how & kDeep) != 0, types);
 
-  step_.reads.Add(place::Fence());
+  step_.order_only.Add(place::Fence());
   if (object.Has(Value::kInUnion)) NotePlace(KeyOf("unions"), writes, "the members of a union");
   // Bytes may be those of any object. That matters to the order of steps, but to no lock's name.
   if (writes) step_.marks.Add(KeyOf("any bytes"));
-  if (anonymous && type.kind == Type::Kind::kBytes) step_.reads.Add(KeyOf("any bytes"));
+  if (anonymous && type.kind == Type::Kind::kBytes) step_.order_only.Add(KeyOf("any bytes"));
   NotePlace(place::AnyMemory(), false, "memory that unknown code may write");
   for (const Key origin : object.origins) NotePlace(origin, writes, label);
   for (const Key each : types) {
@@ -283,8 +284,15 @@ void Evaluator::AccessShared(const Value& object, const Type& type, unsigned how
               label + ", which a pointer may alias");
     if (anonymous) {
       NotePlace(WrittenByName(each), writes, label + ", which may alias");
+      // An address that is computed from unguarded memory outlasts writes to guarded data.
+      if (writes || !object.owners.empty()) {
+        NotePlace(WrittenUnderGuard(each), writes, label + ", which may alias");
+      } else {
+        step_.order_only.Add(WrittenUnderGuard(each));
+      }
     } else if (writes) {
-      step_.marks.Add(WrittenByName(each));
+      step_.marks.Add(object.Has(Value::kLoose) || object.owners.empty() ? WrittenByName(each)
+                                                                         : WrittenUnderGuard(each));
     }
   }
   if (writes && anonymous && type.kind == Type::Kind::kBytes && object.Has(Value::kLoose)) {

@@ -109,6 +109,7 @@ struct StepFacts {
   SmallSet<Key> reads;  // places; see Step
   SmallSet<Key> writes;
   SmallSet<Key> marks;
+  SmallSet<Key> order_only;  // reads that keep steps in order, but that no address rests on
   SmallSet<Key> variables;
   std::map<Key, Touch> touches;
   std::set<Key> shared_writes;  // to be met by Touch::probes

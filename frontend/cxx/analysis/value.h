@@ -39,12 +39,6 @@ class SmallSet {
   bool Meets(const SmallSet& other) const {
     return std::any_of(begin(), end(), [&](const T& value) { return other.Contains(value); });
   }
-  SmallSet Without(const T& value) const {
-    SmallSet rest = *this;
-    rest.values_.erase(std::remove(rest.values_.begin(), rest.values_.end(), value),
-                       rest.values_.end());
-    return rest;
-  }
   bool empty() const { return values_.empty(); }
   std::size_t size() const { return values_.size(); }
   const T* begin() const { return values_.begin(); }

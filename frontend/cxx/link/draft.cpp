@@ -3,8 +3,6 @@
 
 #include <cctype>
 
-#include "frontend/cxx/analysis/evaluator.h"
-
 namespace lp::cxx {
 namespace {
 
@@ -17,6 +15,7 @@ void Absorb(StepFacts& into, const StepFacts& from) {
   into.reads.Add(from.reads);
   into.writes.Add(from.writes);
   into.marks.Add(from.marks);
+  into.order_only.Add(from.order_only);
   into.variables.Add(from.variables);
   for (const auto& [key, touch] : from.touches) {
     const auto [entry, added] = into.touches.try_emplace(key, touch);

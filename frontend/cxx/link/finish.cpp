@@ -1,7 +1,5 @@
 #include "frontend/cxx/link/finish.h"
 
-#include "frontend/cxx/analysis/evaluator.h"
-
 namespace lp::cxx {
 namespace {
 
@@ -138,6 +136,8 @@ Transaction Finish(const Index& index, const Sources& sources, const LockClasses
   };
   for (const StepId id : draft.steps.ids()) {
     const StepFacts& facts = draft.steps[id].facts;
+    SmallSet<Key> reads = facts.reads;
+    reads.Add(facts.order_only);
     const ShapeStep& where = shape.steps[id];
     const ShapeNode& node = shape.nodes[where.node];
     const bool may_leave =
@@ -146,7 +146,7 @@ Transaction Finish(const Index& index, const Sources& sources, const LockClasses
               .uses = draft.steps[id].uses,
               .duration = Duration(draft.steps[id], where),
               .frequency = where.frequency,
-              .reads = convert(facts.reads),
+              .reads = convert(reads),
               .writes = convert(facts.writes),
               .marks = convert(facts.marks),
               .has_effect = facts.has_effect,

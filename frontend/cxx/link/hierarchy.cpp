@@ -1,7 +1,5 @@
 #include "frontend/cxx/link/hierarchy.h"
 
-#include "frontend/cxx/analysis/evaluator.h"
-
 namespace lp::cxx {
 namespace {
 
@@ -152,7 +150,7 @@ void AllowEscalation(const Program& program, Draft& draft) {
       const DraftStep& step = draft.steps[id];
       const auto changes = [&](const DraftStep& other) {
         return (other.facts.has_effect || other.facts.assigns) &&
-               Changes(other.facts, step.facts.reads.Without(place::Fence()));
+               Changes(other.facts, step.facts.reads);
       };
       const auto declared_inside = [&](const Declaration& each) {
         return each.node != node && FreeIdentifiers(loop.text).contains(each.local.name);

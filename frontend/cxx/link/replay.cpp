@@ -1,6 +1,5 @@
 #include "frontend/cxx/link/replay.h"
 
-#include "frontend/cxx/analysis/evaluator.h"
 #include "frontend/cxx/analysis/walk.h"
 
 namespace lp::cxx {
@@ -101,9 +100,7 @@ class Replayer {
       return false;
     for (const StepId id : steps) {
       const DraftStep& step = draft_.steps[id];
-      for (const Key place : step.facts.reads) {
-        if (place != place::Fence()) basis_.reads.Add(place);
-      }
+      basis_.reads.Add(step.facts.reads);
       basis_.variables.Add(step.facts.variables);
       basis_.checked = basis_.checked || step.facts.may_fault;
       for (const Use& use : step.uses) {
@@ -126,10 +123,7 @@ class Replayer {
   // the declarations and loop headers that are run again too.
   bool AbsorbTest(ShapeId branch, bool holds) {
     const StepId test = shape_.nodes[branch].statement.step;
-    SmallSet<Key> reads;
-    for (const Key place : draft_.steps[test].facts.reads) {
-      if (place != place::Fence()) reads.Add(place);
-    }
+    const SmallSet<Key>& reads = draft_.steps[test].facts.reads;
     const bool stable = std::ranges::none_of(draft_.steps, [&](const DraftStep& step) {
       return (step.facts.has_effect || step.facts.assigns) && Changes(step.facts, reads);
     });

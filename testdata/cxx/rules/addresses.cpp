@@ -19,6 +19,14 @@ void by_index(unsigned from, unsigned to) {
   rows[to % 4].value += 1;
 }
 
+// The keys have the type of the guarded values, but are not guarded, so no write changes them.
+// plan by_keys: lock rows[keys[0]].mu; lock rows[keys[1]].mu; rows[keys[0]]; unlock; rows[keys[1]]
+void by_keys(const std::array<long, 2>& keys) {
+  LP_TRANSACTION();
+  rows[keys[0]].value -= 1;
+  rows[keys[1]].value += 1;
+}
+
 // output: if (to < rows.size()) { lp_add(rows[to].mu); }
 // plan checked: lock from.mu; lock rows[to].mu; from.value -= 1
 void checked(Row& from, std::size_t to) {
