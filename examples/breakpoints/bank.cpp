@@ -47,9 +47,7 @@ class Bank {
   std::deque<lockplace::Entity<long>> accounts_;
 };
 
-}  // namespace
-
-int main() try {
+int Run() {
   Bank bank;
   std::atomic<int> wrong = 0;
   std::vector<std::thread> tellers(4);
@@ -65,7 +63,15 @@ int main() try {
   for (std::thread& teller : tellers) teller.join();
   std::printf("total %ld, wrong audits %d\n", bank.Audit(), wrong.load());
   return wrong == 0 && bank.Audit() == kTotal ? 0 : 1;
-} catch (...) {
-  std::fputs("stopped by an exception\n", stderr);
-  return 1;
+}
+
+}  // namespace
+
+int main() {
+  try {
+    return Run();
+  } catch (...) {
+    std::fputs("stopped by an exception\n", stderr);
+    return 1;
+  }
 }
