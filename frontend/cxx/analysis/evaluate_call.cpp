@@ -73,6 +73,7 @@ void Evaluator::Bind(const Function& callee, const std::vector<Value>& arguments
 
 Value Evaluator::Call(const Function& callee, Value self, const std::vector<Value>& arguments,
                       const Value& result, const Expr& at) {
+  NoteLoans(callee, self, arguments);
   if (callee.builds) self.flags |= Value::kPrivate;
   const Span outer_span = std::exchange(call_span_, at.span.valid() ? at.span : call_span_);
   bool merged = false;
@@ -308,7 +309,7 @@ Value Evaluator::EvaluateAfter(const Expr& expr) {
   NoteEffect(false);
   NoteFailure();
   const Value captured = Contents(closure.Part(), kPointer);
-  if (captured.Has(Value::kInterior) && !captured.owners.empty()) {
+  if ((captured.Has(Value::kInterior) && !captured.owners.empty()) || LeadsToTree(captured)) {
     Report(Code::kAfterUsesGuarded, expr.span, {Label(captured.Nameless(), kPointer)});
   }
   for (const Slot& slot : captured.slots) {

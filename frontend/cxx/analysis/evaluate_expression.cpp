@@ -297,7 +297,7 @@ Value Evaluator::EvaluateDelete(const Expr& expr) {
 
   NoteNodeDeletion(by_pointer ? pointer : object.Nameless(), expr);
   const std::size_t first = step_.destructions.size();
-  NoteDestruction(object, type, false, expr.span);
+  if (index_.FindNode(expr.type) == nullptr) NoteDestruction(object, type, false, expr.span);
   for (const Key derived : index_.DerivedFrom(type))
     NoteDestruction(object, index_.TypeOf(derived), false, expr.span);
   for (std::size_t i = first; i < step_.destructions.size() && pointer.name != nullptr; ++i) {

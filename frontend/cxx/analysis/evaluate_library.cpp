@@ -173,8 +173,8 @@ void Evaluator::AccessOperands(LibraryCall& call) {
     }
     const bool steps = is_object || name.starts_with("operator") || name == "next" ||
                        name == "prev" || name == "distance";
-    const bool frees =
-        name == "free" || name.starts_with("operator delete") || name.starts_with("destroy");
+    const bool frees = name == "free" || container.name == "default_delete" ||
+                       name.starts_with("operator delete") || name.starts_with("destroy");
     Access(operand.through,
            steps && pointee.kind != TypeKind::kBytes && !operand.written_through ? type : pointee,
            (operand.written_through ? kWrite : kRead) |

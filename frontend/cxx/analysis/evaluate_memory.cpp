@@ -409,6 +409,7 @@ void Evaluator::NoteDestruction(const Value& object, const Type& type, bool last
     }
     if (!victims.Join(reached)) break;
   }
+  NoteNodesEnding(type, IsPrivate(victims), span);
   if (IsPrivate(victims)) return;
   const bool unlikely = unlikely_ends_ > 0;
   const Span& at = span.valid() ? span : declaring_->span;

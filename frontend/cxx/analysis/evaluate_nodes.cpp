@@ -11,10 +11,17 @@ bool Evaluator::AtEdge(const Value& object) const {
 void Evaluator::NoteWalkSite(const Value& node, Key type, WalkSite::Kind kind, const Span& span) {
   if (nesting_ > 0) return;  // that transaction does its own locking
   const NamePtr& name = node.inline_name;
-  if (name == nullptr || name->text != "lp_it" || name->form == Name::Form::kAddress) {
+  const bool wraps = name != nullptr && name->text == "lp_it" && name->form != Name::Form::kAddress;
+  // A callee's delete is not its caller's to announce, and a local node ends while it is held.
+  const auto is_local = [&](const Slot& slot) {
+    return cells_[slot.cell].life != Cell::Life::kHeap;
+  };
+  if ((kind == WalkSite::Kind::kRetire && !AtTop()) ||
+      (!wraps && (!AtTop() || node.name == nullptr)) || std::ranges::any_of(node.slots, is_local)) {
     return Report(Code::kNodeOutOfReach, span, {index_.TypeOf(type).name});
   }
-  step_.walk.sites.push_back({name->site, type, kind});
+  step_.walk.sites.push_back(
+      {wraps ? name->site : span, type, kind, wraps, node.name != nullptr ? node.name->text : ""});
 }
 
 // Whether the field is one of a node's, which its node's lock then guards.
@@ -59,9 +66,52 @@ void Evaluator::NoteNodeUse(const Instance& instance, bool at_edge) {
 }
 
 void Evaluator::NoteNodeDeletion(const Value& pointer, const Expr& expr) {
-  if (index_.FindNode(expr.type) == nullptr || IsPrivate(pointer) || marker_ == nullptr) return;
+  if (index_.FindNode(expr.type) == nullptr || marker_ == nullptr) return;
+  if (IsPrivate(pointer) && !(AtTop() && pointer.inline_name != nullptr)) {
+    step_.walk.ends_new_nodes = true;
+    return;
+  }
   step_.walk.touches = step_.walk.links = step_.walk.deletes = true;
   NoteWalkSite(pointer, expr.type, WalkSite::Kind::kRetire, expr.span);
+}
+
+// Only a plain delete can wait for the walks that are still in a node.
+void Evaluator::NoteNodesEnding(const Type& type, bool is_private, const Span& span) {
+  const Footprint& footprint = index_.FootprintOf(type);
+  for (const auto& [key, node] : index_.nodes()) {
+    if (!footprint.mutexes.contains(node.link->home) &&
+        !footprint.shared_mutexes.contains(node.link->home))
+      continue;
+    step_.walk.ends_new_nodes = step_.walk.ends_new_nodes || is_private;
+    if (!is_private) Report(Code::kNodeOutOfReach, span, {node.type->name});
+  }
+}
+
+bool Evaluator::LeadsToTree(const Value& start) const {
+  std::set<CellId> seen;
+  for (std::vector<const Value*> work = {&start}; !work.empty();) {
+    const Value& value = *work.back();
+    work.pop_back();
+    if (value.Has(Value::kInTree)) return true;
+    for (const Slot& slot : value.slots) {
+      if (index_.FindNode(cells_[slot.cell].type) != nullptr) return true;
+      if (!seen.insert(slot.cell).second) continue;
+      for (const auto& [field, held] : cells_[slot.cell].contents) work.push_back(&held);
+    }
+  }
+  return false;
+}
+
+// A callee keeps only the nodes and edges that its parameters point to directly.
+void Evaluator::NoteLoans(const Function& callee, const Value& self,
+                          const std::vector<Value>& arguments) {
+  if (index_.nodes().empty() || !AtTop()) return;
+  step_.walk.lends = step_.walk.lends || LeadsToTree(self);
+  for (std::size_t i = 0; i < arguments.size(); ++i) {
+    const bool is_cursor =
+        i < callee.parameters.size() && index_.CursorOf(callee.parameters[i]).node != nullptr;
+    step_.walk.lends = step_.walk.lends || (!is_cursor && LeadsToTree(arguments[i]));
+  }
 }
 
 // A transaction that is given a node, or an edge, goes on with its caller's walk.
@@ -75,30 +125,18 @@ std::optional<Value> Evaluator::NodeParameter(const Local& parameter) {
 }
 
 void Evaluator::FindTreeVariables() {
-  const auto holds_tree = [&](CellId start) {
-    std::set<CellId> seen = {start};
-    for (std::vector<CellId> work = {start}; !work.empty();) {
-      const Cell& cell = cells_[work.back()];
-      work.pop_back();
-      if (index_.FindNode(cell.type) != nullptr) return true;
-      for (const auto& [field, value] : cell.contents) {
-        if (value.Has(Value::kInTree)) return true;
-        for (const Slot& slot : value.slots) {
-          if (seen.insert(slot.cell).second) work.push_back(slot.cell);
-        }
-      }
-    }
-    return false;
-  };
   const auto is_variable = [&](const Cell& cell) {
     return cell.life == Cell::Life::kInside || cell.life == Cell::Life::kOutside;
   };
   for (const CellId id : cells_.ids()) {
     const Cell& cell = cells_[id];
-    if (!is_variable(cell) || !holds_tree(id)) continue;
+    if (!is_variable(cell) || !LeadsToTree({.slots = {{id, Key::kNone}}})) continue;
     facts_.tree_variables.Add(cell.place);
     for (const auto& [field, value] : cell.contents) {
       if (!value.slots.empty()) facts_.points_to_cells.Add(cell.place);
+      for (const Slot& slot : value.slots) {
+        if (cells_[slot.cell].life != Cell::Life::kHeap) facts_.points_to_locals.Add(cell.place);
+      }
     }
   }
 }

@@ -203,6 +203,9 @@ class Evaluator {
   void NoteWalkSite(const Value& node, Key type, WalkSite::Kind kind, const Span& span);
   void NoteNodeUse(const Instance& instance, bool at_edge);
   void NoteNodeDeletion(const Value& pointer, const Expr& expr);
+  void NoteNodesEnding(const Type& type, bool is_private, const Span& span);
+  bool LeadsToTree(const Value& start) const;
+  void NoteLoans(const Function& callee, const Value& self, const std::vector<Value>& arguments);
   std::optional<Value> NodeParameter(const Local& parameter);
   void FindTreeVariables();
   void FindParents(const Value& object, const Variable& mutex, const Expr& at, Value& part);

@@ -90,6 +90,8 @@ struct NodeSite {
   Span span;
   Key type = Key::kNone;
   WalkSite::Kind kind = WalkSite::Kind::kLink;
+  bool wraps = true;  // false in a macro
+  std::string text;
 };
 
 // What a step does to the nodes of lists and trees.
@@ -100,7 +102,8 @@ struct WalkFacts {
   bool links = false;
   bool payloads = false;
   bool deletes = false;
-  bool lends = false;  // a nested transaction uses data that this one has locked
+  bool ends_new_nodes = false;  // other than by a delete of its own
+  bool lends = false;           // a nested transaction uses data that this one has locked
 };
 
 struct StepFacts {
@@ -156,6 +159,7 @@ struct Facts {
   std::vector<HandLock> held_on_entry;
   SmallSet<Key> tree_variables;   // locals that may lead to nodes
   SmallSet<Key> points_to_cells;  // those of them that may point to locals or new objects
+  SmallSet<Key> points_to_locals;
   bool continues_walk = false;
 
   // Of hand-locked code.

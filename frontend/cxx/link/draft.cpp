@@ -30,7 +30,7 @@ void Absorb(StepFacts& into, const StepFacts& from) {
   Append(into.walk.sites, from.walk.sites);
   Append(into.walk.unrooted, from.walk.unrooted);
   for (const auto flag : {&WalkFacts::touches, &WalkFacts::links, &WalkFacts::payloads,
-                          &WalkFacts::deletes, &WalkFacts::lends}) {
+                          &WalkFacts::deletes, &WalkFacts::ends_new_nodes, &WalkFacts::lends}) {
     into.walk.*flag = into.walk.*flag || from.walk.*flag;
   }
   Append(into.hand_locks, from.hand_locks);
@@ -80,6 +80,7 @@ class Drafter {
       draft_.visible = version.visible;
 
       draft_.points_to_cells.Add(version.facts.points_to_cells);
+      draft_.points_to_locals.Add(version.facts.points_to_locals);
       draft_.continues_walk = draft_.continues_walk || version.facts.continues_walk;
       Append(draft_.held_on_entry, version.facts.held_on_entry);
       // In the order of the text, which addresses are not.
@@ -132,6 +133,7 @@ class Drafter {
       contended_.Add(place);
     }
     const bool matters = contended || facts.has_effect || facts.assigns || facts.walk.touches ||
+                         facts.walk.ends_new_nodes ||
                          facts.variables.Meets(draft_.tree_variables) || !facts.needs.empty() ||
                          !facts.nested.empty() || !facts.destructions.empty() ||
                          !facts.diagnostics.empty();

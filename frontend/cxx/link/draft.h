@@ -53,6 +53,7 @@ struct Draft {
   std::vector<Local> visible;  // at the marker
   SmallSet<Key> tree_variables;
   SmallSet<Key> points_to_cells;
+  SmallSet<Key> points_to_locals;
   bool continues_walk = false;
   std::optional<Walk> walk;
 

@@ -178,7 +178,7 @@ LinkedProgram LinkIndex(const Index& index, const Sources& sources, Diagnostics&
     for (DraftLock& lock : draft.locks) lock.lock.lock_class = classes.Of(lock.mutex).front();
     GuardDestructions(index, classes, program, draft);
     ChooseGranules(program, draft);
-    PlanWalk(index, sources, draft);
+    PlanWalk(index, draft, diagnostics);
   }
   GuardUnannotated(index, classes, written, hand.writes, drafts, program, diagnostics);
   std::set<Edit> accessors;

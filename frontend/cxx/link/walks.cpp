@@ -69,9 +69,9 @@ bool IsPlainCallOfTransaction(const Index& index, const Stmt& statement) {
 
 class Planner {
  public:
-  Planner(const Index& index, const Sources& sources, Draft& draft)
+  Planner(const Index& index, Draft& draft)
       : index_(index),
-        sources_(sources),
+
         draft_(draft),
         shape_(draft.shape),
         body_(shape_.Tree(ShapeId(0))) {
@@ -84,7 +84,7 @@ class Planner {
     }
   }
 
-  void Run() {
+  void Run(Diagnostics& diagnostics) {
     draft_.walk = {.continues_callers = draft_.continues_walk};
     shape_.keep_order = true;
     for (const StepId id : draft_.steps.ids()) {
@@ -102,9 +102,12 @@ class Planner {
     for (const ShapeId id : shape_.nodes.ids()) PlanStatement(id);
     for (const StepId id : draft_.steps.ids()) {
       for (const NodeSite& site : draft_.steps[id].facts.walk.sites) {
-        if (!IsKept(id, site))
-          draft_.walk->sites.push_back(
-              {index_.Range(site.span), site.kind, TypeOf(*index_.FindNode(site.type))});
+        if (IsKept(id, site)) continue;
+        if (!site.wraps)
+          diagnostics.push_back(Diagnose(Code::kNodeOutOfReach, index_.Range(site.span),
+                                         {index_.TypeOf(site.type).name}));
+        draft_.walk->sites.push_back(
+            {index_.Range(site.span), site.kind, TypeOf(*index_.FindNode(site.type))});
       }
     }
     std::vector<WalkSite>& sites = draft_.walk->sites;
@@ -168,6 +171,8 @@ class Planner {
                                                  const std::set<StepId>& ahead) {
     SmallSet<Key> live;
     for (const StepId step : ahead) live.Add(draft_.steps[step].facts.variables);
+    const bool ends_new_nodes = std::ranges::any_of(
+        draft_.steps, [](const DraftStep& step) { return step.facts.walk.ends_new_nodes; });
     std::vector<Cursor> cursors;
     std::set<std::string> names;
     std::set<Key> seen;
@@ -178,7 +183,8 @@ class Planner {
       if (!live.Contains(local->key) || !draft_.tree_variables.Contains(local->key)) continue;
       const CursorType type = index_.CursorOf(*local);
       if (type.node == nullptr || hidden || !has_value ||
-          (type.is_edge && draft_.points_to_cells.Contains(local->key)))
+          draft_.points_to_locals.Contains(local->key) ||
+          ((type.is_edge || ends_new_nodes) && draft_.points_to_cells.Contains(local->key)))
         return std::nullopt;
       cursors.insert(cursors.begin(), {(local->reference ? "&" : "") + local->name,
                                        type.is_edge ? NodeTypeId() : TypeOf(*type.node)});
@@ -262,19 +268,19 @@ class Planner {
     const bool runs_once = statement.kind == Kind::kIf ||
                            (statement.kind == Kind::kSimple && !draft_.steps[step].facts.loops);
     const bool payload = site.kind == WalkSite::Kind::kPayload;
-    const std::string text(sources_.Text(index_.Range(site.span)));
+
     const bool reassigned = std::ranges::any_of(draft_.tree_variables, [&](Key key) {
       return draft_.steps[step].facts.writes.Contains(key);
     });
     return runs_once && !reassigned && site.kind != WalkSite::Kind::kRetire &&
            payload == statement.walk.payloads_only &&
-           std::ranges::count(statement.walk.kept, text, &Cursor::pointer) != 0;
+           std::ranges::count(statement.walk.kept, site.text, &Cursor::pointer) != 0;
   }
 
   static constexpr std::size_t kMostParameters = 1024;
 
   const Index& index_;
-  const Sources& sources_;
+
   Draft& draft_;
   Shape& shape_;
   Statement body_;
@@ -316,8 +322,8 @@ void CheckWalks(const Index& index, const LockClasses& classes, const Program& p
   }
 }
 
-void PlanWalk(const Index& index, const Sources& sources, Draft& draft) {
-  if (Walks(draft)) Planner(index, sources, draft).Run();
+void PlanWalk(const Index& index, Draft& draft, Diagnostics& diagnostics) {
+  if (Walks(draft)) Planner(index, draft).Run(diagnostics);
 }
 
 }  // namespace lp::cxx

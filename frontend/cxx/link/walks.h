@@ -14,6 +14,6 @@ void CheckWalks(const Index& index, const LockClasses& classes, const Program& p
                 const std::vector<Draft>& drafts, Diagnostics& diagnostics);
 
 // Fills Draft::walk and each Statement::walk, and holds the roots while they may be needed.
-void PlanWalk(const Index& index, const Sources& sources, Draft& draft);
+void PlanWalk(const Index& index, Draft& draft, Diagnostics& diagnostics);
 
 }  // namespace lp::cxx

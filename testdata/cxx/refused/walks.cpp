@@ -1,4 +1,6 @@
 // A node may be reached only from its root, by its edges.
+#include <memory>
+
 #include "hammer.h"
 
 struct Node {
@@ -34,6 +36,23 @@ long second(Node* node) {
 long through_plain_helper() {
   LP_TRANSACTION();
   return second(head);
+}
+
+void finish(Node* node) { delete node; }  // expect: node-out-of-reach
+void by_helper() {
+  LP_TRANSACTION();
+  finish(head);
+}
+
+void by_smart_pointer() {
+  LP_TRANSACTION();
+  const std::unique_ptr<Node> old(head);  // expect: node-out-of-reach
+  head = nullptr;
+}
+
+void after_release() {
+  LP_TRANSACTION();
+  LP_AFTER_RELEASE([old = head] { (void)old; });  // expect: after-uses-guarded
 }
 
 Node* leaks() {

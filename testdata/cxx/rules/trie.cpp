@@ -1,5 +1,6 @@
 // A trie, hand over hand, beside transactions that join it with a two-phase lock.
 #include <array>
+#include <cassert>
 #include <string>
 
 #include "hammer.h"
@@ -8,9 +9,6 @@ struct Letter {
   std::mutex mu;
   std::array<Letter*, 3> children LP_GUARDED_BY(mu) LP_TREE_EDGE = {};
   long words = 0;
-  ~Letter() {
-    for (Letter* child : children) delete child;
-  }
 };
 std::mutex trie_mu;
 Letter trie LP_GUARDED_BY(trie_mu) LP_TREE_EDGE;
@@ -24,6 +22,20 @@ long add(const std::string& word, long count) {
     node = node->children[letter - 'a'];
   }
   return node->words += count;
+}
+
+// The walk holds the spare node, so it must let go before the delete.
+// output: delete lp_walk.Retire(spare
+void add_root_child() {
+  LP_TRANSACTION();
+  Letter* spare = new Letter;
+  Letter* node = &trie;
+  assert(node->words == 0);
+  if (node->children[0] == nullptr) {
+    node->children[0] = spare;
+  } else {
+    delete spare;
+  }
 }
 
 // Not a last call, so each node stays while its children are summed.
@@ -57,6 +69,7 @@ int main() {
     const auto word = [&] { return std::string{char('a' + rng() % 3), char('a' + rng() % 3)}; };
     if (rng() % 4 == 0) move_word(word(), word());
     add(word(), 0);
+    add_root_child();
     if (rng() % 64 == 0) EXPECT(balanced());
   });
 }
