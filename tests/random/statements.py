@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import random
+import re
 from dataclasses import replace
 
 from .expressions import Expressions
@@ -313,7 +314,10 @@ class Statements(Expressions):
             else:
                 lines += [label, *indent(self.flat(inner))]
             lines.append("  [[fallthrough]];" if falls else "  break;")
-        return [f"switch ({self.value(scope)} % 4) {{", *indent(lines), "}"]
+        subject = f"{self.value(scope)} % 4"
+        if not re.search(r"\b[A-Za-z_]", subject):  # Clang warns of a constant that matches no case
+            subject = f"unsigned subject = {subject}; subject"
+        return [f"switch ({subject}) {{", *indent(lines), "}"]
 
     def flat(self, scope: Scope) -> Lines:
         """Statements that a jump may cross."""
