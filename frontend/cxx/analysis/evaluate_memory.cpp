@@ -334,6 +334,7 @@ void Evaluator::NoteTouches(const Value& object, const SmallSet<Key>& types, uns
     touch.probes.Add(probes);
     touch.writes = touch.writes || (writes && loose);
     touch.loose = touch.loose || loose;
+    if (loose) touch.loose_labels.insert(label);
     touch.named = variable != nullptr && (how & kEnding) == 0;
     touch.global = variable != nullptr && !variable->is_field;
     if (writes && loose && (how & kExcused) == 0) touch.excused = false;

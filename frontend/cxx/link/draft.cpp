@@ -23,6 +23,7 @@ void Absorb(StepFacts& into, const StepFacts& from) {
     known.probes.Add(touch.probes);
     known.writes = known.writes || touch.writes;
     known.loose = known.loose || touch.loose;
+    known.loose_labels.insert(touch.loose_labels.begin(), touch.loose_labels.end());
     known.excused = known.excused && touch.excused;
   }
   into.shared_writes.insert(from.shared_writes.begin(), from.shared_writes.end());

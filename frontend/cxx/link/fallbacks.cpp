@@ -37,15 +37,66 @@ struct Toucher {
 
 bool Writes(const Toucher& each) { return each.touch->writes && !each.touch->excused; }
 
+// "Account" of "Account::mu".
+llvm::StringRef ScopeOf(llvm::StringRef qualified) { return qualified.rsplit("::").first; }
+
+// "a." of "a.mu", "p->" of "p->mu", and nothing for a member of `this`.
+llvm::StringRef ObjectOf(llvm::StringRef member) {
+  member.consume_front("*");
+  member.consume_front("this->");
+  return member.take_front(member.find_last_of(".>") + 1);
+}
+
+// The classes of the mutexes that are members of the same class as the field.
+std::set<ClassId> SiblingClasses(const Variable& field, const Program& program) {
+  std::set<ClassId> siblings;
+  for (const ClassId each : program.classes.ids()) {
+    const LockClass& candidate = program.classes[each];
+    if (field.is_field && !candidate.single && ScopeOf(candidate.name) == ScopeOf(field.qualified))
+      siblings.insert(each);
+  }
+  return siblings;
+}
+
+// Whether the lock's name means at `step` what it means at every use.
+bool KeepsName(const Draft& draft, LockId lock, StepId step) {
+  StepId first = step;
+  for (const StepId id : draft.steps.ids()) {
+    if (id < first && std::ranges::count(draft.steps[id].uses, lock, &Use::lock) != 0) first = id;
+  }
+  return std::ranges::all_of(draft.locks[lock].lock.renamed_by,
+                             [&](StepId renaming) { return renaming < first; });
+}
+
+// Whether it holds the mutex of that class in every object that it touches.
+bool LocksItsObjects(const Toucher& each, ClassId lock_class) {
+  const auto of_class = [&](const DraftLock& lock) { return lock.lock.lock_class == lock_class; };
+  if (std::ranges::none_of(each.draft->locks, of_class)) return true;  // its caller holds it
+  return std::ranges::all_of(each.touch->loose_labels, [&](const std::string& label) {
+    for (const LockId id : each.draft->locks.ids()) {
+      const DraftLock& lock = each.draft->locks[id];
+      if (of_class(lock) && ObjectOf(lock.lock.name) == ObjectOf(label) &&
+          KeepsName(*each.draft, id, each.step))
+        return true;
+    }
+    return false;
+  });
+}
+
 // The classes that all of them take. For one object in the whole program, only a mutex that is one
-// in the whole program will do.
+// in the whole program will do. For a field beside mutexes, so will one of those in its own object.
 std::set<ClassId> CommonClasses(const std::vector<Toucher>& touchers,
+                                const std::set<ClassId>& siblings,
                                 const std::map<const Draft*, std::set<ClassId>>& taken,
                                 const Program& program) {
   std::set<ClassId> common = taken.at(touchers.front().draft);
   for (const Toucher& each : touchers) common = Common(common, taken.at(each.draft));
-  if (touchers.front().touch->global) {
-    std::erase_if(common, [&](ClassId each) { return !program.classes[each].single; });
+  if (touchers.front().touch->global || !siblings.empty()) {
+    std::erase_if(common, [&](ClassId id) {
+      if (!siblings.contains(id)) return !program.classes[id].single;
+      return !std::ranges::all_of(touchers,
+                                  [&](const Toucher& each) { return LocksItsObjects(each, id); });
+    });
   }
   return common;
 }
@@ -132,17 +183,19 @@ void GuardUnannotated(const Index& index, const LockClasses& classes, const std:
   for (const Key key : in_order) {
     const std::vector<Toucher>& touchers = loose[key];
     const Touch& first = *touchers.front().touch;
-    // One type may serve as the output of one transaction and the input of another, so a field
-    // takes two writers, or a reader with no lock, to count as raced.
+    const std::set<ClassId> siblings =
+        first.named ? SiblingClasses(*index.FindVariable(key), program) : std::set<ClassId>();
+    // A type with no mutex may serve as the output of one transaction and the input of another, so
+    // its field takes two writers, or a reader with no lock, to count as raced.
     std::vector<Toucher> rivals;
     std::ranges::copy_if(touchers, std::back_inserter(rivals), [&](const Toucher& each) {
-      return first.global || Writes(each) || taken[each.draft].empty();
+      return first.global || !siblings.empty() || Writes(each) || taken[each.draft].empty();
     });
     const bool raced = std::ranges::any_of(rivals, Writes) &&
                        std::ranges::none_of(rivals, [&](const Toucher& each) {
                          return Writes(each) && taken[each.draft].empty();
                        });
-    if (first.named && raced && CommonClasses(rivals, taken, program).empty()) {
+    if (first.named && raced && CommonClasses(rivals, siblings, taken, program).empty()) {
       const Variable& variable = *index.FindVariable(key);
       const std::string name = UniqueName("unannotated " + variable.qualified, names);
       const ClassId added = program.classes.Add(
