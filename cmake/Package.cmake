@@ -31,10 +31,13 @@ if(PROJECT_IS_TOP_LEVEL)
     "Mark a transaction and write no locks: lockplace inserts the cheapest\n"
     "locking that is serializable and free of deadlock.")
   list(JOIN CPACK_DEBIAN_PACKAGE_DESCRIPTION "" CPACK_DEBIAN_PACKAGE_DESCRIPTION)
-  # The shared libraries are found by looking; the headers that parsing needs are not.
+  # The shared libraries are found by looking; the headers that parsing needs are not. LLVM's are
+  # named too: dpkg-shlibdeps drops one when it picks the -dev package's link to it.
   set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
   set(CPACK_DEBIAN_PACKAGE_DEPENDS
-    "libclang-common-${LLVM_VERSION_MAJOR}-dev, libstdc++-12-dev | libstdc++-dev")
+    libllvm${LLVM_VERSION_MAJOR} libclang-cpp${LLVM_VERSION_MAJOR}
+    libclang-common-${LLVM_VERSION_MAJOR}-dev "libstdc++-12-dev | libstdc++-dev")
+  list(JOIN CPACK_DEBIAN_PACKAGE_DEPENDS ", " CPACK_DEBIAN_PACKAGE_DEPENDS)
   set(CPACK_DEBIAN_PACKAGE_SUGGESTS "cmake (>= 3.25), g++ | c++-compiler")
   include(CPack)
 endif()
