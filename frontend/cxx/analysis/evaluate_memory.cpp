@@ -33,11 +33,8 @@ void CollectTypes(const Index& index, const Type& type, bool deep, SmallSet<Key>
 
 std::string Describe(const Value& object, const std::string& otherwise) {
   if (object.name == nullptr) return otherwise;
-  std::string text =
-      object.name->form == Name::Form::kPointee ? "*" + object.name->text : object.name->text;
-  for (const std::string_view prefix : {"this->", "::"}) {
-    if (text.starts_with(prefix)) text.erase(0, prefix.size());
-  }
+  std::string text = Shown(object.name->form == Name::Form::kPointee ? "*" + object.name->text
+                                                                     : object.name->text);
   return object.name->basis.accessors.empty() && text.find("_cast<") == std::string::npos
              ? text
              : otherwise;
@@ -327,13 +324,12 @@ void Evaluator::NoteTouches(const Value& object, const SmallSet<Key>& types, uns
     const auto [entry, added] = step_.touches.try_emplace(key);
     Touch& touch = entry->second;
     if (added) touch.excused = true;
-    if (added || (loose && (!touch.loose || (writes && !touch.writes)))) {
+    if (added || (loose && (touch.loose_labels.empty() || (writes && !touch.writes)))) {
       touch.label = label;
       touch.span = span;
     }
     touch.probes.Add(probes);
     touch.writes = touch.writes || (writes && loose);
-    touch.loose = touch.loose || loose;
     if (loose) touch.loose_labels.insert(label);
     touch.named = variable != nullptr && (how & kEnding) == 0;
     touch.global = variable != nullptr && !variable->is_field;

@@ -60,7 +60,6 @@ struct Need {
 struct Touch {
   SmallSet<Key> probes;  // a write to any of these may be a write to it
   bool writes = false;
-  bool loose = false;                  // it was not reached from guarded data
   bool named = false;                  // a field or variable, not just an object of some type
   bool global = false;                 // one object for the whole program
   bool excused = false;                // only code that cannot be followed writes it

@@ -12,6 +12,13 @@ void Basis::Add(const Basis& other) {
   stale = stale || other.stale;
 }
 
+std::string Shown(std::string text) {
+  for (const std::string_view prefix : {"this->", "::"}) {
+    if (text.starts_with(prefix)) text.erase(0, prefix.size());
+  }
+  return text;
+}
+
 std::string Name::Spelling() const {
   if (form == Form::kPlain) return text;
   return (form == Form::kPointee ? "(*" : "(&") + text + ")";

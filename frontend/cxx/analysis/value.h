@@ -90,6 +90,9 @@ struct Name {
 
 using NamePtr = std::shared_ptr<const Name>;
 
+// An expression as reports show it, for data and for mutexes alike.
+std::string Shown(std::string text);
+
 // A field of a cell. With no field, any part of it.
 struct Slot {
   CellId cell;

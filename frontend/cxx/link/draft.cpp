@@ -22,7 +22,6 @@ void Absorb(StepFacts& into, const StepFacts& from) {
     Touch& known = entry->second;
     known.probes.Add(touch.probes);
     known.writes = known.writes || touch.writes;
-    known.loose = known.loose || touch.loose;
     known.loose_labels.insert(touch.loose_labels.begin(), touch.loose_labels.end());
     known.excused = known.excused && touch.excused;
   }
@@ -47,13 +46,6 @@ void Absorb(StepFacts& into, const StepFacts& from) {
 
 std::string SpellMutex(const Name& name) {
   return name.form == Name::Form::kPointee ? "*" + name.text : name.Spelling();
-}
-
-std::string Shown(std::string text) {
-  for (const std::string_view prefix : {"this->", "::"}) {
-    if (text.starts_with(prefix)) text.erase(0, prefix.size());
-  }
-  return text;
 }
 
 class Drafter {
@@ -489,9 +481,9 @@ LockId Draft::AddGateOnly(const Program& program, ClassId lock_class, SourceRang
 }
 
 bool IsContended(const Touch& touch, const std::set<Key>& written) {
-  return touch.loose && (touch.writes || std::ranges::any_of(touch.probes, [&](Key probe) {
-                           return written.contains(probe);
-                         }));
+  return !touch.loose_labels.empty() &&
+         (touch.writes ||
+          std::ranges::any_of(touch.probes, [&](Key probe) { return written.contains(probe); }));
 }
 
 bool Changes(const StepFacts& step, const SmallSet<Key>& places) {

@@ -35,6 +35,8 @@ struct DraftStep {
   StepFacts facts;  // of all versions together, without `needs` and `destructions`
   std::vector<Use> uses;
   bool blanket = false;  // it runs under all the locks
+
+  bool Uses(LockId lock) const { return std::ranges::count(uses, lock, &Use::lock) != 0; }
 };
 
 struct Draft {

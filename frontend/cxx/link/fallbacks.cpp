@@ -62,7 +62,7 @@ std::set<ClassId> SiblingClasses(const Variable& field, const Program& program) 
 bool KeepsName(const Draft& draft, LockId lock, StepId step) {
   StepId first = step;
   for (const StepId id : draft.steps.ids()) {
-    if (id < first && std::ranges::count(draft.steps[id].uses, lock, &Use::lock) != 0) first = id;
+    if (id < first && draft.steps[id].Uses(lock)) first = id;
   }
   return std::ranges::all_of(draft.locks[lock].lock.renamed_by,
                              [&](StepId renaming) { return renaming < first; });

@@ -3,17 +3,13 @@
 namespace lp::cxx {
 namespace {
 
-bool Uses(const DraftStep& step, LockId lock) {
-  return std::ranges::count(step.uses, lock, &Use::lock) != 0;
-}
-
 // Whether the lock is a new row each time round a loop over its table's own data.
 bool IsScan(const Draft& draft, const DraftLock& row, LockId table) {
   return std::ranges::any_of(row.lock.renamed_by, [&](StepId renaming) {
     for (ShapeId node = draft.shape.steps[renaming].node; node.valid();
          node = draft.shape.nodes[node].parent) {
       const Statement& loop = draft.shape.nodes[node].statement;
-      if (loop.kind == Statement::Kind::kLoop && Uses(draft.steps[loop.step], table)) return true;
+      if (loop.kind == Statement::Kind::kLoop && draft.steps[loop.step].Uses(table)) return true;
     }
     return false;
   });
