@@ -257,6 +257,16 @@ void Evaluator::TakeForLibrary(const LibraryCall& call) {
   }
 }
 
+// Once `place` is written, a mutex that was found through it is no longer held by that name.
+void Evaluator::NoteRenaming(Key place) {
+  for (Held& held : held_) {
+    if (marker_ == nullptr || held.name == nullptr || !held.name->basis.reads.Contains(place))
+      continue;
+    if (inside_ && held.on_entry) Report(Code::kHeldRenamed, {}, {Shown(held.name->text)});
+    if (!inside_) held.name = nullptr;
+  }
+}
+
 void Evaluator::ReleaseByHand(const Expr& expr) {
   const Span& span = expr.span.valid() ? expr.span : call_span_;
   for (const Expr& operand : expr.operands) {

@@ -2,6 +2,8 @@
 //
 // A place is what two steps can conflict on. An access by name conflicts with others of that name,
 // and with accesses to the same type through a pointer of unknown origin.
+#include <llvm/ADT/STLExtras.h>
+
 #include "frontend/cxx/analysis/evaluator.h"
 
 namespace lp::cxx {
@@ -151,6 +153,7 @@ Value Evaluator::Load(const Value& object, const Type& type, const Expr& at) {
     if (name.form == Name::Form::kPointee) name.text = name.Spelling();
     name.form = Name::Form::kPlain;
     name.never_null = false;
+    if (type.kind != Type::Kind::kUnique) name.holder = {};
     if (name.text != "lp_it" || !AtTop()) name.basis.Add(basis);
     return !at.Has(Expr::kVolatile);
   });
@@ -237,6 +240,7 @@ void Evaluator::NoteCell(CellId id, bool writes, bool first) {
   if (cell.life == Cell::Life::kCallee || cell.life == Cell::Life::kTemporary) return;
   NotePlace(cell.place, writes, cell.name);
   if (!writes) return;
+  if (!first) NoteRenaming(cell.place);
   ++impurities_;
   if (cell.life == Cell::Life::kOutside && !first) step_.has_effect = true;
   const auto is_it = [&](const Local& local) { return local.key == cell.place; };
@@ -275,7 +279,10 @@ void Evaluator::AccessShared(const Value& object, const Type& type, unsigned how
   if (writes) step_.marks.Add(KeyOf("any bytes"));
   if (anonymous && type.kind == Type::Kind::kBytes) step_.order_only.Add(KeyOf("any bytes"));
   NotePlace(place::AnyMemory(), false, "memory that unknown code may write");
-  for (const Key origin : object.origins) NotePlace(origin, writes, label);
+  for (const Key origin : object.origins) {
+    NotePlace(origin, writes, label);
+    if (writes) NoteRenaming(origin);
+  }
   for (const Key each : types) {
     NotePlace(WrittenThroughPointer(each), writes && anonymous,
               label + ", which a pointer may alias");
@@ -324,13 +331,15 @@ void Evaluator::NoteTouches(const Value& object, const SmallSet<Key>& types, uns
     const auto [entry, added] = step_.touches.try_emplace(key);
     Touch& touch = entry->second;
     if (added) touch.excused = true;
-    if (added || (loose && (touch.loose_labels.empty() || (writes && !touch.writes)))) {
+    if (added || (loose && (touch.loose.empty() || (writes && !touch.writes)))) {
       touch.label = label;
       touch.span = span;
     }
     touch.probes.Add(probes);
     touch.writes = touch.writes || (writes && loose);
-    if (loose) touch.loose_labels.insert(label);
+    if (const Holder holder = HolderOf(object.name);
+        loose && !llvm::is_contained(touch.loose, holder))
+      touch.loose.push_back(holder);
     touch.named = variable != nullptr && (how & kEnding) == 0;
     touch.global = variable != nullptr && !variable->is_field;
     if (writes && loose && (how & kExcused) == 0) touch.excused = false;

@@ -42,6 +42,8 @@ bool Evaluator::SelectMember(Name& name, const Variable& field) const {
         owner.closing_brace.valid() && !root_.instantiated && !index_.Sees(root_, owner.home);
     if (declared_later) return false;
   }
+  if (!field.in_library && !index_.MutexesOf(record).empty())
+    name.holder = {record.key, name.MemberPrefix(), name.basis.variables};
   const bool accessible =
       field.is_public || Has(root_.insider_of, owner.key) || (field.is_protected && inside_record);
   if (accessible && !IsAmbiguous(index_, record, field)) {

@@ -121,7 +121,8 @@ void Evaluator::BeginTransaction() {
   facts_.held_on_entry.clear();
   for (Held& held : held_) {
     held.on_entry = true;
-    facts_.held_on_entry.push_back({held.mutex, held.span});
+    facts_.held_on_entry.push_back(
+        {held.mutex, held.span, held.sure ? HolderOf(held.name) : Holder(), held.shared});
   }
 }
 

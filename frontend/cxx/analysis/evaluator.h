@@ -195,6 +195,7 @@ class Evaluator {
   void TakeByHand(const Expr& expr);
   void TakeForLibrary(const LibraryCall& call);
   void ReleaseByHand(const Expr& expr);
+  void NoteRenaming(Key place);
   void Report(Code code, const Span& span, std::initializer_list<std::string_view> arguments = {});
 
   // evaluate_nodes.cpp

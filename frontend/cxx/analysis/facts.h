@@ -60,10 +60,10 @@ struct Need {
 struct Touch {
   SmallSet<Key> probes;  // a write to any of these may be a write to it
   bool writes = false;
-  bool named = false;                  // a field or variable, not just an object of some type
-  bool global = false;                 // one object for the whole program
-  bool excused = false;                // only code that cannot be followed writes it
-  std::set<std::string> loose_labels;  // of every touch that was not reached from guarded data
+  bool named = false;         // a field or variable, not just an object of some type
+  bool global = false;        // one object for the whole program
+  bool excused = false;       // only code that cannot be followed writes it
+  std::vector<Holder> loose;  // of each touch that was not reached from guarded data
   std::string label;
   Span span;
 };
@@ -79,6 +79,9 @@ struct Destruction {
 struct HandLock {
   MutexIdentity mutex;
   Span span;
+  // Of one that is held as a transaction begins.
+  Holder holder;
+  bool shared = false;
 };
 
 struct NotedCall {

@@ -196,6 +196,19 @@ void Index::Measure(const Type& type, bool shared, std::set<std::pair<Key, bool>
   }
 }
 
+std::vector<const Variable*> Index::MutexesOf(const Type& record) const {
+  std::vector<const Variable*> mutexes;
+  const auto add = [&](const Type& owner) {
+    for (const Key key : owner.fields) {
+      const Variable* field = FindVariable(key);
+      if (field != nullptr && MutexIn(TypeOf(field->type)) != nullptr) mutexes.push_back(field);
+    }
+  };
+  add(record);
+  for (const Key base : record.bases) add(TypeOf(base));
+  return mutexes;
+}
+
 std::vector<Key> Index::DerivedFrom(const Type& type) const {
   const auto found = derived_.find(type.key);
   return found == derived_.end() ? std::vector<Key>() : found->second;

@@ -85,6 +85,8 @@ class Index {
   bool Mentions(const Type& whole, const Type& part) const;
   // The type, or the element of an array, container or unique_ptr, if that is a mutex.
   const Type* MutexIn(const Type& type) const;
+  // The fields of a class and of its bases that are, or directly hold, mutexes.
+  std::vector<const Variable*> MutexesOf(const Type& record) const;
   std::vector<Key> DerivedFrom(const Type& type) const;
   const Footprint& FootprintOf(const Type& type) const;
 

@@ -19,6 +19,11 @@ std::string Shown(std::string text) {
   return text;
 }
 
+Holder HolderOf(const NamePtr& name) {
+  const bool valid = name != nullptr && (!name->basis.stale || name->basis.reads.empty());
+  return valid ? name->holder : Holder();
+}
+
 std::string Name::Spelling() const {
   if (form == Form::kPlain) return text;
   return (form == Form::kPointee ? "(*" : "(&") + text + ")";
@@ -37,6 +42,7 @@ NamePtr JoinNames(const NamePtr& first, const NamePtr& second) {
   }
   Name joined = *first;
   joined.basis.Add(second->basis);
+  if (first->holder != second->holder) joined.holder = {};
   joined.tests_at_site = std::min(first->tests_at_site, second->tests_at_site);
   joined.repeated = first->repeated || second->repeated;
   return joined == *first ? first : std::make_shared<Name>(std::move(joined));

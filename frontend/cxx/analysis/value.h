@@ -66,6 +66,18 @@ struct Basis {
   bool operator==(const Basis&) const = default;
 };
 
+// The innermost object with a mutex of its own that a name selects a part of.
+struct Holder {
+  Key record = Key::kNone;  // none if there is no such object, or it has no name
+  std::string prefix;       // "a." or "p->"
+  SmallSet<Key> variables;  // what the identifiers of `prefix` mean
+
+  bool Is(const Holder& other) const {
+    return record != Key::kNone && prefix == other.prefix && variables == other.variables;
+  }
+  bool operator==(const Holder&) const = default;
+};
+
 // An expression that the transaction's own function could write.
 struct Name {
   enum class Form : std::uint8_t { kPlain, kPointee, kAddress };  // text, *text, &text
@@ -81,6 +93,7 @@ struct Name {
   Span site;
   int tests_at_site = 0;
   bool repeated = false;
+  Holder holder;
 
   std::string Spelling() const;
   // "text." or "text->"
@@ -89,6 +102,9 @@ struct Name {
 };
 
 using NamePtr = std::shared_ptr<const Name>;
+
+// The name's holder, unless an earlier step found it by reading what may have changed since.
+Holder HolderOf(const NamePtr& name);
 
 // An expression as reports show it, for data and for mutexes alike.
 std::string Shown(std::string text);

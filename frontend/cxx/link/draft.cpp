@@ -22,7 +22,7 @@ void Absorb(StepFacts& into, const StepFacts& from) {
     Touch& known = entry->second;
     known.probes.Add(touch.probes);
     known.writes = known.writes || touch.writes;
-    known.loose_labels.insert(touch.loose_labels.begin(), touch.loose_labels.end());
+    if (!added) Append(known.loose, touch.loose);
     known.excused = known.excused && touch.excused;
   }
   into.shared_writes.insert(from.shared_writes.begin(), from.shared_writes.end());
@@ -237,6 +237,7 @@ class Drafter {
         (!name.null_tests.empty() || !NameInline(instance, steps, result)))
       return false;
     result.basis.Add(name.basis);
+    result.holder = HolderOf(instance.name);
     result.lock.prerequisites = std::move(prerequisites);
     result.lock.renamed_by = *renames;
     result.lock.naming = name.basis.checked ? Naming::kChecked : Naming::kFixed;
@@ -344,6 +345,7 @@ class Drafter {
     into.mutex.homes.Add(from.mutex.homes);
     into.mutex.wild = into.mutex.wild || from.mutex.wild;
     into.basis.Add(from.basis);
+    if (into.holder != from.holder) into.holder = {};
     into.lock.naming = std::max(into.lock.naming, from.lock.naming);
     into.lock.found_under_lock = into.lock.found_under_lock || from.lock.found_under_lock;
     unite(into.lock.prerequisites, from.lock.prerequisites);
@@ -481,9 +483,9 @@ LockId Draft::AddGateOnly(const Program& program, ClassId lock_class, SourceRang
 }
 
 bool IsContended(const Touch& touch, const std::set<Key>& written) {
-  return !touch.loose_labels.empty() &&
-         (touch.writes ||
-          std::ranges::any_of(touch.probes, [&](Key probe) { return written.contains(probe); }));
+  return !touch.loose.empty() && (touch.writes || std::ranges::any_of(touch.probes, [&](Key probe) {
+                                    return written.contains(probe);
+                                  }));
 }
 
 bool Changes(const StepFacts& step, const SmallSet<Key>& places) {

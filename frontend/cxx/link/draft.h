@@ -15,6 +15,7 @@ struct DraftLock {
   MutexIdentity mutex;
   SmallSet<Key> types;  // of the mutex in other versions
   Basis basis;
+  Holder holder;  // if it is named ahead of its step
   std::vector<LockId> parents;
   bool is_root = false;        // it guards an edge
   bool scans = false;          // it stands in for the rows that are read within it

@@ -37,23 +37,25 @@ struct Toucher {
 
 bool Writes(const Toucher& each) { return each.touch->writes && !each.touch->excused; }
 
-// "Account" of "Account::mu".
-llvm::StringRef ScopeOf(llvm::StringRef qualified) { return qualified.rsplit("::").first; }
+// The classes of the mutexes in the objects that a field is part of, and for each whether such an
+// object has just one of it.
+using Siblings = std::map<ClassId, bool>;
 
-// "a." of "a.mu", "p->" of "p->mu", and nothing for a member of `this`.
-llvm::StringRef ObjectOf(llvm::StringRef member) {
-  member.consume_front("*");
-  member.consume_front("this->");
-  return member.take_front(member.find_last_of(".>") + 1);
-}
-
-// The classes of the mutexes that are members of the same class as the field.
-std::set<ClassId> SiblingClasses(const Variable& field, const Program& program) {
-  std::set<ClassId> siblings;
-  for (const ClassId each : program.classes.ids()) {
-    const LockClass& candidate = program.classes[each];
-    if (field.is_field && !candidate.single && ScopeOf(candidate.name) == ScopeOf(field.qualified))
-      siblings.insert(each);
+Siblings SiblingsOf(const Index& index, const LockClasses& classes, const Variable& field,
+                    const std::vector<Toucher>& touchers) {
+  std::set<Key> records;
+  if (field.is_field) records.insert(field.owner);
+  for (const Toucher& each : touchers) {
+    for (const Holder& holder : each.touch->loose) records.insert(holder.record);
+  }
+  records.erase(Key::kNone);
+  Siblings siblings;
+  for (const Key record : records) {
+    for (const Variable* mutex : index.MutexesOf(index.TypeOf(record))) {
+      const Type& type = index.TypeOf(mutex->type);
+      if (const ClassId each = classes.OfHome(mutex->home); each.valid())
+        siblings[each] = type.mutex || type.kind == Type::Kind::kUnique;
+    }
   }
   return siblings;
 }
@@ -68,37 +70,51 @@ bool KeepsName(const Draft& draft, LockId lock, StepId step) {
                              [&](StepId renaming) { return renaming < first; });
 }
 
-// Whether it holds the mutex of that class in every object that it touches.
-bool LocksItsObjects(const Toucher& each, ClassId lock_class) {
-  const auto of_class = [&](const DraftLock& lock) { return lock.lock.lock_class == lock_class; };
-  if (std::ranges::none_of(each.draft->locks, of_class)) return true;  // its caller holds it
-  return std::ranges::all_of(each.touch->loose_labels, [&](const std::string& label) {
-    for (const LockId id : each.draft->locks.ids()) {
-      const DraftLock& lock = each.draft->locks[id];
-      if (of_class(lock) && ObjectOf(lock.lock.name) == ObjectOf(label) &&
-          KeepsName(*each.draft, id, each.step))
-        return true;
-    }
-    return false;
+// Whether the caller holds a mutex of the class, in a mode that is enough, and `fits` accepts it.
+template <class Test>
+bool CallerHolds(const Toucher& each, const LockClasses& classes, ClassId lock_class, Test fits) {
+  return std::ranges::any_of(each.draft->held_on_entry, [&](const HandLock& held) {
+    return classes.Of(held.mutex) == std::vector{lock_class} && !(held.shared && Writes(each)) &&
+           fits(held);
   });
 }
 
-// The classes that all of them take. For one object in the whole program, only a mutex that is one
-// in the whole program will do. For a field beside mutexes, so will one of those in its own object.
-std::set<ClassId> CommonClasses(const std::vector<Toucher>& touchers,
-                                const std::set<ClassId>& siblings,
-                                const std::map<const Draft*, std::set<ClassId>>& taken,
-                                const Program& program) {
+// Whether it has the mutex of that class in `object`, or the gate that stands in for them all.
+bool LocksObject(const Toucher& each, const LockClasses& classes, ClassId lock_class,
+                 const Holder& object, bool is_only_one) {
+  for (const LockId id : each.draft->locks.ids()) {
+    const DraftLock& lock = each.draft->locks[id];
+    if (lock.lock.lock_class != lock_class) continue;
+    if (lock.lock.naming == Naming::kHidden ||
+        (is_only_one && lock.holder.Is(object) && KeepsName(*each.draft, id, each.step)))
+      return true;
+  }
+  return is_only_one && CallerHolds(each, classes, lock_class,
+                                    [&](const HandLock& held) { return held.holder.Is(object); });
+}
+
+// Whether they all take one class. For one object in the whole program, only a mutex that is one in
+// the whole program will do. For a field beside mutexes, so will one of those in its own object.
+bool ShareLock(const std::vector<Toucher>& touchers, const Siblings& siblings,
+               const std::map<const Draft*, std::set<ClassId>>& taken, const LockClasses& classes,
+               const Program& program) {
   std::set<ClassId> common = taken.at(touchers.front().draft);
   for (const Toucher& each : touchers) common = Common(common, taken.at(each.draft));
-  if (touchers.front().touch->global || !siblings.empty()) {
-    std::erase_if(common, [&](ClassId id) {
-      if (!siblings.contains(id)) return !program.classes[id].single;
-      return !std::ranges::all_of(touchers,
-                                  [&](const Toucher& each) { return LocksItsObjects(each, id); });
+  const bool any_object = !touchers.front().touch->global && siblings.empty();
+  return std::ranges::any_of(common, [&](ClassId id) {
+    const auto sibling = siblings.find(id);
+    return std::ranges::all_of(touchers, [&](const Toucher& each) {
+      if (sibling != siblings.end()) {
+        return std::ranges::all_of(each.touch->loose, [&](const Holder& object) {
+          return LocksObject(each, classes, id, object, sibling->second);
+        });
+      }
+      const auto of_class = [&](const DraftLock& lock) { return lock.lock.lock_class == id; };
+      return (any_object || program.classes[id].single) &&
+             (std::ranges::any_of(each.draft->locks, of_class) ||
+              CallerHolds(each, classes, id, [](const HandLock&) { return true; }));
     });
-  }
-  return common;
+  });
 }
 
 void AddFallback(Draft& draft, StepId step, Fallback fallback) {
@@ -183,8 +199,8 @@ void GuardUnannotated(const Index& index, const LockClasses& classes, const std:
   for (const Key key : in_order) {
     const std::vector<Toucher>& touchers = loose[key];
     const Touch& first = *touchers.front().touch;
-    const std::set<ClassId> siblings =
-        first.named ? SiblingClasses(*index.FindVariable(key), program) : std::set<ClassId>();
+    const Siblings siblings =
+        first.named ? SiblingsOf(index, classes, *index.FindVariable(key), touchers) : Siblings();
     // A type with no mutex may serve as the output of one transaction and the input of another, so
     // its field takes two writers, or a reader with no lock, to count as raced.
     std::vector<Toucher> rivals;
@@ -195,7 +211,7 @@ void GuardUnannotated(const Index& index, const LockClasses& classes, const std:
                        std::ranges::none_of(rivals, [&](const Toucher& each) {
                          return Writes(each) && taken[each.draft].empty();
                        });
-    if (first.named && raced && CommonClasses(rivals, siblings, taken, program).empty()) {
+    if (first.named && raced && !ShareLock(rivals, siblings, taken, classes, program)) {
       const Variable& variable = *index.FindVariable(key);
       const std::string name = UniqueName("unannotated " + variable.qualified, names);
       const ClassId added = program.classes.Add(

@@ -71,6 +71,16 @@ void held_on_entry(Account& from, Account& to) {
   LP_TRANSACTION();
   to.balance += 1;  // expect: held-on-entry
 }
+void held_renamed(Account* held, Account* other) LP_REQUIRES(held->mu) {
+  LP_TRANSACTION();
+  held = other;  // expect: held-renamed
+  held->balance += 1;
+}
+void renamed_before(Account* held, Account* other) LP_REQUIRES(held->mu) {
+  held = other;
+  LP_TRANSACTION();
+  held->balance += 1;  // expect: held-on-entry
+}
 
 long unguarded;
 void no_lock() {
