@@ -1,15 +1,13 @@
 // What lies ahead of each point of a C++ transaction, whatever the lock order is.
 #pragma once
 
-#include <llvm/ADT/SmallBitVector.h>
-
 #include <vector>
 
 #include "ir/flow_graph.h"
+#include "passes/flow/lock_set.h"
 
 namespace lp {
 
-using LockSet = llvm::SmallBitVector;  // by LockId
 using NodeSets = IdVector<NodeId, LockSet>;
 
 // Each set is for the point just before a node.
