@@ -1,5 +1,7 @@
 #include "passes/order_component.h"
 
+#include <llvm/ADT/DenseMap.h>
+
 #include <algorithm>
 #include <cstdint>
 #include <functional>
@@ -20,10 +22,13 @@ constexpr std::size_t kNeverExact = 12;     // classes
 constexpr std::size_t kPlacesTried = 12;    // for one class at a time
 constexpr std::size_t kKicksPerClass = 20;  // in a row without a gain
 constexpr double kLookUp = 0.03;            // microseconds for each class of a cached order
+constexpr std::size_t kMostPacked = 15;     // classes whose order fits in 64 bits
+constexpr Cost kUnpriced = -1;
 
 using Index = std::uint32_t;  // of a class, in its component
 // The classes are ordered by these, so one can move between two others without shifting the rest.
 using Keys = std::vector<double>;
+using PackedPrices = llvm::SmallDenseMap<std::uint64_t, Cost, 2>;
 
 class Solver {
  public:
@@ -68,6 +73,8 @@ class Solver {
   struct Client {
     const OrderClient* source = nullptr;
     std::vector<Index> classes;
+    // By the places of its classes, in four bits each; or, for more classes, by their order.
+    PackedPrices packed_prices = PackedPrices();
     std::map<std::vector<Index>, Cost> prices;
     std::size_t unplaced = 0;  // during Enumerate
   };
@@ -76,24 +83,48 @@ class Solver {
     std::vector<std::size_t> clients;
     std::vector<Index> before;  // by constraint
     std::vector<Index> after;
+    std::uint64_t met = 0;  // by this call of OtherPlaces
   };
 
   std::size_t size() const { return component_.classes.size(); }
   bool AtFloor() const { return !Cheaper(floor_, total_); }
   bool Exhausted() const { return spent_ > limit_; }
 
+  bool Precedes(Index one, Index other) const {
+    return keys_[one] < keys_[other] || (keys_[one] == keys_[other] && one < other);
+  }
+
+  // How many of the client's classes come before `member`.
+  std::size_t PlaceIn(const Client& client, Index member) const {
+    std::size_t place = 0;
+    for (const Index other : client.classes) place += Precedes(other, member);
+    return place;
+  }
+
+  std::vector<Index> OrderOf(const Client& client) const {
+    std::vector<Index> sorted = client.classes;
+    std::ranges::sort(sorted, [&](Index one, Index other) { return Precedes(one, other); });
+    return sorted;
+  }
+
+  Cost& KnownPrice(Client& client) {
+    if (client.classes.size() > kMostPacked) {
+      return client.prices.try_emplace(OrderOf(client), kUnpriced).first->second;
+    }
+    std::uint64_t places = 0;
+    for (const Index each : client.classes) places = places << 4 | PlaceIn(client, each);
+    return client.packed_prices.try_emplace(places, kUnpriced).first->second;
+  }
+
   // Under `keys_`.
   Cost Price(Client& client) {
-    sorted_ = client.classes;
-    std::ranges::sort(sorted_, {}, [&](Index each) { return std::pair(keys_[each], each); });
-    spent_ += kLookUp * (sorted_.size() + 2);
-    const auto [entry, added] = client.prices.try_emplace(sorted_);
-    if (added) {
-      for (Index i = 0; i < sorted_.size(); ++i) scratch_[component_.classes[sorted_[i]]] = i;
-      entry->second = client.source->cost(scratch_);
-      spent_ += client.source->effort;
-    }
-    return entry->second;
+    spent_ += kLookUp * (client.classes.size() + 2);
+    Cost& price = KnownPrice(client);
+    if (price != kUnpriced) return price;
+    const std::vector<Index> sorted = OrderOf(client);
+    for (Index i = 0; i < sorted.size(); ++i) scratch_[component_.classes[sorted[i]]] = i;
+    spent_ += client.source->effort;
+    return price = client.source->cost(scratch_);
   }
 
   Cost PriceAll() {
@@ -102,9 +133,23 @@ class Solver {
     return cost;
   }
 
-  Cost PriceAround(Index member) {
+  // Of the clients of `member`. While only it moves, a client's price depends on its place there.
+  Cost PriceAround(Index member, bool only_it_moved) {
+    if (!only_it_moved) by_place_.clear();
     Cost cost = 0;
-    for (const std::size_t client : members_[member].clients) cost += Price(clients_[client]);
+    std::size_t first = 0;
+    for (const std::size_t index : members_[member].clients) {
+      Client& client = clients_[index];
+      if (!only_it_moved) by_place_.insert(by_place_.end(), client.classes.size(), kUnpriced);
+      Cost& price = by_place_[first + PlaceIn(client, member)];
+      if (price == kUnpriced) {
+        price = Price(client);
+      } else {
+        spent_ += kLookUp * (client.classes.size() + 2);
+      }
+      cost += price;
+      first += client.classes.size();
+    }
     return cost;
   }
 
@@ -188,13 +233,15 @@ class Solver {
     Keys marks;
     for (const Index other : members_[member].before) low = std::max(low, keys_[other]);
     for (const Index other : members_[member].after) high = std::min(high, keys_[other]);
+    members_[member].met = ++visits_;
     for (const std::size_t client : members_[member].clients) {
+      spent_ += kLookUp * clients_[client].classes.size();
       for (const Index other : clients_[client].classes) {
-        const double key = keys_[other];
-        if (other != member && key > low && key < high) marks.push_back(key);
+        if (std::exchange(members_[other].met, visits_) == visits_) continue;
+        if (keys_[other] > low && keys_[other] < high) marks.push_back(keys_[other]);
       }
     }
-    spent_ += kLookUp * (marks.size() + 2);
+    spent_ += kLookUp * 2;
     if (marks.empty()) return {};
     std::ranges::sort(marks);
     marks.insert(marks.begin(), std::max(low, marks.front() - 2));
@@ -217,13 +264,14 @@ class Solver {
   // Moves `member` to the best of `places`, if that is a gain or if `forced`.
   bool Move(Index member, const Keys& places, bool forced) {
     const double old_key = keys_[member];
-    const Cost old_cost = PriceAround(member);
+    const Cost old_cost = PriceAround(member, /*only_it_moved=*/false);
     double best_key = old_key;
     Cost best_cost = forced ? std::numeric_limits<Cost>::infinity() : old_cost;
     for (const double key : places) {
       if (Exhausted()) break;
       keys_[member] = key;
-      if (const Cost cost = PriceAround(member); Cheaper(cost, best_cost)) {
+      const Cost cost = PriceAround(member, /*only_it_moved=*/true);
+      if (Cheaper(cost, best_cost)) {
         best_key = key;
         best_cost = cost;
       }
@@ -312,9 +360,10 @@ class Solver {
   std::vector<Client> clients_;
   Keys keys_;
   std::vector<std::pair<Index, double>> undo_;
-  std::vector<Index> sorted_;
-  Cost total_ = 0;  // under `keys_`; during Enumerate, under the best keys
+  std::vector<Cost> by_place_;  // for PriceAround: each client's prices, one after the other
+  Cost total_ = 0;              // under `keys_`; during Enumerate, under the best keys
   Cost floor_ = 0;
+  std::uint64_t visits_ = 0;  // calls of OtherPlaces
   double spent_ = 0;
   double limit_ = 0;
   Random random_;
