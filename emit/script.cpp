@@ -157,9 +157,11 @@ Layout LayoutOf(const Transaction& transaction, std::string_view text) {
   return layout;
 }
 
+}  // namespace
+
 // Line breaks stay where they are among the access steps. Where each step has its own line, the
 // comment at its end moves with it.
-Edit Rewrite(const Transaction& transaction, const Plan& plan, const Sources& sources) {
+Edit ScriptEdit(const Transaction& transaction, const Plan& plan, const Sources& sources) {
   const auto [range, gaps] = LayoutOf(transaction, sources[transaction.range.file].text());
   const IdVector<StepId, std::string> inputs = InputLists(transaction, plan.order);
   const bool step_per_line =
@@ -190,8 +192,6 @@ Edit Rewrite(const Transaction& transaction, const Plan& plan, const Sources& so
   return {range, std::move(text)};
 }
 
-}  // namespace
-
 std::vector<std::string> ScriptSteps(const Transaction& transaction, const Plan& plan) {
   std::vector<std::string> steps;
   steps.reserve(plan.order.size() + plan.actions.size());
@@ -212,7 +212,7 @@ std::vector<Edit> ScriptEdits(const Program& program, const ProgramPlan& plan,
   if (HasBreakpoints(program)) return edits;  // lock steps cannot express them
   for (const TransactionId id : program.transactions.ids()) {
     const Transaction& transaction = program.transactions[id];
-    edits.push_back(Rewrite(transaction, plan.transactions[id].plan, sources));
+    edits.push_back(ScriptEdit(transaction, plan.transactions[id].plan, sources));
   }
   return edits;
 }

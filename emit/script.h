@@ -16,8 +16,11 @@ namespace lp {
 // and no durations.
 std::vector<std::string> ScriptSteps(const Transaction& transaction, const Plan& plan);
 
-// The edits that give every transaction of a script its locked steps, sorted and disjoint.
-// Comments, other lines and each write's inputs are kept, and the result is a valid script.
+// The edit that gives a transaction without breakpoints its locked steps. Comments, other lines and
+// each write's inputs are kept, and the result is a valid script.
+Edit ScriptEdit(const Transaction& transaction, const Plan& plan, const Sources& sources);
+
+// Those of every transaction of a script, sorted and disjoint.
 std::vector<Edit> ScriptEdits(const Program& program, const ProgramPlan& plan,
                               const Sources& sources);
 

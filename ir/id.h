@@ -57,6 +57,9 @@ class IdVector {
     return Key(values_.size() - 1);
   }
 
+  void Reserve(std::size_t size) { values_.reserve(size); }
+  void ShrinkToFit() { values_.shrink_to_fit(); }
+
   decltype(auto) operator[](Key key) { return values_[key.index()]; }
   decltype(auto) operator[](Key key) const { return values_[key.index()]; }
 

@@ -173,7 +173,7 @@ void PlaceWithJoins(const Program& program, const Transaction& transaction, cons
   plan.blocked_move.reset();
   for (Move& move : plan.moves) move.saving = 0;
   Plan unmoved = plan;
-  unmoved.order = planned.lock_first.order;
+  std::ranges::sort(unmoved.order);
   unmoved.moves.clear();
   unmoved = PlaceGuarded(program, transaction, route, std::move(unmoved));
   plan = PlaceGuarded(program, transaction, route, std::move(plan));
@@ -244,12 +244,12 @@ bool IsInGraph(const Program& program, const Transaction& transaction, const Loc
 
 }  // namespace
 
-ProgramPlan PlanOnGraph(const Program& program, const PlanOptions& options,
-                        const IdVector<TransactionId, double>& shares, Diagnostics& diagnostics) {
-  ProgramPlan result{.options = options};
+void PlanOnGraph(const Program& program, const PlanOptions& options,
+                 const IdVector<TransactionId, double>& shares, Detail detail, const PlanSink& sink,
+                 Diagnostics& diagnostics) {
   const GraphProtocol& kind = *AsGraphProtocol(options.protocol);
   const bool on_dag = kind.family == Family::kGuard && !program.dag.empty();
-  if (!on_dag && !RequireTree(program, diagnostics)) return result;
+  if (!on_dag && !RequireTree(program, diagnostics)) return;
   const LockGraph graph = MakeLockGraph(program, kind);
   Router router(program, graph);
 
@@ -269,13 +269,13 @@ ProgramPlan PlanOnGraph(const Program& program, const PlanOptions& options,
     locks += route.size();
     if (!FitsLockLimit(locks, each, diagnostics)) break;
   }
-  if (diagnostics.size() != faults) return result;
+  if (diagnostics.size() != faults) return;
 
   for (const TransactionId id : program.transactions.ids()) {
     const Transaction& transaction = program.transactions[id];
     const Subtree tree = SpanningTree(transaction, routes[id]);
     PlannedTransaction planned =
-        ScriptPlanner(program, transaction, options, shares[id], &tree).Finish({});
+        ScriptPlanner(program, transaction, options, shares[id], &tree).Finish({}, detail);
     const auto joins = [](const Stop& stop) { return stop.guard && stop.guard->locked.size() > 1; };
     const auto chose = [&](const Stop& stop) { return graph.GuardsOf(stop.node).size() > 1; };
     if (std::ranges::any_of(routes[id], joins) || std::ranges::any_of(routes[id], chose)) {
@@ -285,9 +285,8 @@ ProgramPlan PlanOnGraph(const Program& program, const PlanOptions& options,
     } else if (separate && !Writes(transaction)) {
       for (Lock& lock : planned.plan.locks) lock.mode = Mode::kShared;
     }
-    result.transactions.Add(std::move(planned));
+    sink(id, std::move(planned));
   }
-  return result;
 }
 
 }  // namespace lp

@@ -10,12 +10,14 @@
 #include "ir/diagnostic.h"
 #include "ir/plan.h"
 #include "ir/program.h"
+#include "passes/plan_script.h"
 
 namespace lp {
 
 // `shares` are the transactions' parts of the search's budget. An edge form needs AddEdgeClasses
-// first. If it adds an error, the result has no transactions.
-ProgramPlan PlanOnGraph(const Program& program, const PlanOptions& options,
-                        const IdVector<TransactionId, double>& shares, Diagnostics& diagnostics);
+// first. If it adds an error, `sink` gets nothing.
+void PlanOnGraph(const Program& program, const PlanOptions& options,
+                 const IdVector<TransactionId, double>& shares, Detail detail, const PlanSink& sink,
+                 Diagnostics& diagnostics);
 
 }  // namespace lp

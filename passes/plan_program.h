@@ -1,6 +1,8 @@
 // The passes as one function: choose the lock order, then reorder and place each transaction.
 #pragma once
 
+#include <functional>
+
 #include "ir/diagnostic.h"
 #include "ir/plan.h"
 #include "ir/program.h"
@@ -11,5 +13,12 @@ namespace lp {
 // the result has no transactions. The edge form of a protocol needs AddEdgeClasses first.
 ProgramPlan PlanProgram(const Program& program, const PlanOptions& options,
                         Diagnostics& diagnostics);
+
+// The same plans for a script, without what only a report shows, and without keeping them: they
+// take many times the memory of the script. `take` gets each in turn, with the ranks of the lock
+// order, or none at all if there is an error.
+void StreamPlans(const Program& program, const PlanOptions& options,
+                 const std::function<void(TransactionId, const Plan&, const Ranks&)>& take,
+                 Diagnostics& diagnostics);
 
 }  // namespace lp

@@ -181,6 +181,7 @@ ScriptPlanner::ScriptPlanner(const Program& program, const Transaction& transact
       add_lock(transaction.locks[lock].lock_class, lock, {});
     }
   }
+  sequence_.steps.Reserve(steps);
   for (const Step& step : transaction.steps) {
     sequence_.steps.Add({{sequence_ids[LockOf(step)]}, StepTime(step), step.uses.front().writes});
   }
@@ -237,7 +238,9 @@ OrderClient ScriptPlanner::Client() {
 }
 
 Plan ScriptPlanner::PlanOf(Order order, Placement placement) const {
-  Plan plan{.protocol = options_.protocol, .locks = transaction_.locks};
+  Plan plan{.protocol = options_.protocol};
+  plan.locks.Reserve(std::max(transaction_.locks.size(), classes_.size()));
+  for (const Lock& lock : transaction_.locks) plan.locks.Add(lock);
   for (const LockId lock : classes_.ids()) {
     if (plan_ids_[lock].index() < plan.locks.size()) continue;
     plan.locks.Add({.lock_class = classes_[lock], .name = program_.classes[classes_[lock]].name});
@@ -293,7 +296,7 @@ void ScriptPlanner::Explain(Plan& plan) const {
   plan.blocked_move = {move->step, std::move(text), move->saving};
 }
 
-PlannedTransaction ScriptPlanner::Finish(const Ranks& ranks) {
+PlannedTransaction ScriptPlanner::Finish(const Ranks& ranks, Detail detail) {
   Rank(ranks);
   Reordering best = unranked_;
   Placement placement = Place(sequence_, best.order);
@@ -301,15 +304,17 @@ PlannedTransaction ScriptPlanner::Finish(const Ranks& ranks) {
     best = ReorderSteps(sequence_, options_.reorder, budget_, &unranked_);
     placement = Place(sequence_, best.order);
   }
-  PlannedTransaction planned{.plan = PlanOf(std::move(best.order), std::move(placement)),
-                             .lock_first = LockFirst(program_, transaction_, ranks),
-                             .strict_cost = StrictCost(program_, transaction_)};
+  PlannedTransaction planned{.plan = PlanOf(std::move(best.order), std::move(placement))};
   Plan& plan = planned.plan;
   plan.proven_optimal = best.proven_optimal;
   plan.lower_bound = best.proven_optimal ? plan.cost : std::min(best.lower_bound, plan.cost);
+  ranks_cost_ = Cheaper(unranked_.cost, best.cost);
+  if (detail == Detail::kPlanOnly) return planned;
+
+  planned.lock_first = LockFirst(program_, transaction_, ranks);
+  planned.strict_cost = StrictCost(program_, transaction_);
   planned.unmoved_cost =
       std::ranges::is_sorted(plan.order) ? plan.cost : Place(sequence_, GivenOrder(sequence_)).cost;
-  ranks_cost_ = Cheaper(unranked_.cost, best.cost);
   planned.unordered_cost = ranks_cost_ ? unranked_.cost : plan.cost;
   // A lock order that costs nothing was fitted to these steps, and would be refitted to others.
   // Moves are then priced without it.

@@ -2,6 +2,8 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
+#include <functional>
 #include <vector>
 
 #include "ir/diagnostic.h"
@@ -17,6 +19,13 @@ namespace lp {
 
 // Up to this many steps, --reorder best is exact however large the program is.
 inline constexpr std::size_t kAlwaysExactSteps = 20;
+
+// Takes each transaction's plan as soon as it is made, in the order of their ids.
+using PlanSink = std::function<void(TransactionId, PlannedTransaction)>;
+
+// Whether to work out what only a report shows: all of a PlannedTransaction but its plan, and the
+// plan's moves.
+enum class Detail : std::uint8_t { kPlanOnly, kExplained };
 
 // The nodes that a transaction locks under a tree protocol, with parents before their children.
 struct Branch {
@@ -49,7 +58,7 @@ class ScriptPlanner {
   // Whether the client's costs and floor are true optima, rather than estimates.
   bool ClientIsExact() const { return client_is_exact_; }
   // Empty ranks impose no order.
-  PlannedTransaction Finish(const Ranks& ranks);
+  PlannedTransaction Finish(const Ranks& ranks, Detail detail);
   // After Finish: whether the plan is proven to be as cheap as under any other lock order.
   bool NoRanksAreCheaper() const { return unranked_.proven_optimal && !ranks_cost_; }
 

@@ -100,19 +100,47 @@ void LoadCxx(const std::vector<std::string>& files, const InputOptions& options,
   llvm::append_range(workspace.diagnostics, diagnostics);
 }
 
-void CheckGraphRules(const LoadedProgram& loaded, Diagnostics& diagnostics) {
-  const PlanOptions& options = loaded.plan.options;
-  if (AsGraphProtocol(options.protocol) == nullptr || options.protocol == Protocol::kTree) return;
-  const ProtocolRules rules(loaded.program, options.protocol);
-  for (const TransactionId id : loaded.plan.transactions.ids()) {
-    const Transaction& transaction = loaded.program.transactions[id];
-    const std::vector<Violation> faults =
-        rules.Check(PlannedSteps(transaction, loaded.plan.transactions[id].plan),
-                    options.deadlock == Deadlock::kPrevent);
-    if (faults.empty()) continue;
-    diagnostics.push_back(
-        Diagnose(Code::kPlanRejected, transaction.marker, {transaction.name, faults[0].seen}));
+// Checks the plans of a script, one at a time.
+class ScriptChecker {
+ public:
+  ScriptChecker(const Program& program, const PlanOptions& options)
+      : program_(program), deadlock_(options.deadlock) {
+    if (AsGraphProtocol(options.protocol) != nullptr && options.protocol != Protocol::kTree) {
+      rules_.emplace(program, options.protocol);
+    }
   }
+
+  std::optional<std::string> Check(TransactionId id, const Plan& plan, const Ranks& ranks) const {
+    const Transaction& transaction = program_.transactions[id];
+    if (auto fault = CheckPlan(program_, transaction, plan, ranks); fault || !rules_) return fault;
+    const std::vector<Violation> faults =
+        rules_->Check(PlannedSteps(transaction, plan), deadlock_ == Deadlock::kPrevent);
+    return faults.empty() ? std::nullopt : std::optional(faults[0].seen);
+  }
+
+ private:
+  const Program& program_;
+  Deadlock deadlock_;
+  std::optional<ProtocolRules> rules_;  // for what CheckPlan leaves to them
+};
+
+Diagnostic Rejected(const Transaction& transaction, const std::string& fault) {
+  return Diagnose(Code::kPlanRejected, transaction.marker, {transaction.name, fault});
+}
+
+std::vector<Edit> PlanEdits(const Program& program, const PlanOptions& options,
+                            Workspace& workspace) {
+  const ScriptChecker checker(program, options);
+  std::vector<Edit> edits;
+  const auto take = [&](TransactionId id, const Plan& plan, const Ranks& ranks) {
+    if (const std::optional<std::string> fault = checker.Check(id, plan, ranks)) {
+      workspace.diagnostics.push_back(Rejected(program.transactions[id], *fault));
+    } else {
+      edits.push_back(ScriptEdit(program.transactions[id], plan, workspace.sources));
+    }
+  };
+  StreamPlans(program, options, take, workspace.diagnostics);
+  return edits;
 }
 
 }  // namespace
@@ -164,40 +192,45 @@ Workspace Load(const InputOptions& options, Progress& progress) {
 }
 
 void CheckPlans(const LoadedProgram& loaded, Diagnostics& diagnostics) {
-  CheckGraphRules(loaded, diagnostics);
   CheckAssumptions(loaded.program, diagnostics);
   const Ranks ranks = RanksOf(loaded.program, loaded.plan);
   const std::set<ClassId> gated = GatedClasses(loaded.plan);
+  const ScriptChecker checker(loaded.program, loaded.plan.options);
   for (const TransactionId id : loaded.plan.transactions.ids()) {
     const Transaction& transaction = loaded.program.transactions[id];
     const Plan& plan = loaded.plan.transactions[id].plan;
     if (const auto fault = transaction.body ? CheckFlowPlan(transaction, plan, ranks, gated)
-                                            : CheckPlan(loaded.program, transaction, plan, ranks)) {
-      diagnostics.push_back(
-          Diagnose(Code::kPlanRejected, transaction.marker, {transaction.name, *fault}));
+                                            : checker.Check(id, plan, ranks)) {
+      diagnostics.push_back(Rejected(transaction, *fault));
     }
   }
 }
 
-void PlanAll(Workspace& workspace, const PlanOptions& options, Progress& progress) {
+void PlanAll(Workspace& workspace, const PlanOptions& options, Progress& progress, Keep keep) {
   for (LoadedProgram& loaded : workspace.programs) {
     progress.Set("planning " + Count(loaded.program.transactions.size(), "transaction"));
     AddEdgeClasses(loaded.program, options.protocol);
+    if (keep == Keep::kEdits && loaded.program.language == Language::kScript &&
+        !HasBreakpoints(loaded.program)) {
+      loaded.script_edits = PlanEdits(loaded.program, options, workspace);
+      continue;
+    }
     loaded.plan = PlanProgram(loaded.program, options, workspace.diagnostics);
     CheckPlans(loaded, workspace.diagnostics);
   }
 }
 
-Workspace RunPipeline(const InputOptions& input, const PlanOptions& plan) {
+Workspace RunPipeline(const InputOptions& input, const PlanOptions& plan, Keep keep) {
   Progress progress(input.progress);
   Workspace workspace = Load(input, progress);
-  if (workspace.ok()) PlanAll(workspace, plan, progress);
+  if (workspace.ok()) PlanAll(workspace, plan, progress, keep);
   return workspace;
 }
 
 std::vector<Edit> EditsOf(const LoadedProgram& loaded, const Sources& sources,
                           const EmitOptions& options) {
   if (loaded.program.language == Language::kScript) {
+    if (loaded.script_edits) return *loaded.script_edits;
     return ScriptEdits(loaded.program, loaded.plan, sources);
   }
   std::vector<Edit> edits = EditsForProgram(loaded.program, loaded.plan, sources, options);

@@ -7,8 +7,10 @@
 // before Finish prints a diagnostic or writes an output.
 #pragma once
 
+#include <cstdint>
 #include <map>
 #include <memory>
+#include <optional>
 #include <set>
 #include <string>
 #include <vector>
@@ -32,7 +34,8 @@ struct LoadedProgram {
   std::string name;
   Program program;
   ProgramPlan plan;
-  std::vector<FileId> main_files;  // each once
+  std::vector<FileId> main_files;                 // each once
+  std::optional<std::vector<Edit>> script_edits;  // in place of `plan`, after Keep::kEdits
 
   // The rest is for C++.
   std::vector<Edit> support_edits;
@@ -52,16 +55,20 @@ struct Workspace {
   bool ok() const { return !HasErrors(diagnostics); }
 };
 
+// What is kept of a script's plans. Its edits are far smaller.
+enum class Keep : std::uint8_t { kPlans, kEdits };
+
 Workspace Load(const InputOptions& options, Progress& progress);
 // The last part of Load.
 void LoadProfiles(const std::vector<std::string>& paths, Workspace& workspace);
-void PlanAll(Workspace& workspace, const PlanOptions& options, Progress& progress);
+void PlanAll(Workspace& workspace, const PlanOptions& options, Progress& progress,
+             Keep keep = Keep::kPlans);
 
 // An error for each plan that the independent checker rejects. PlanAll calls it.
 void CheckPlans(const LoadedProgram& loaded, Diagnostics& diagnostics);
 
 // Load, then PlanAll if there was no error.
-Workspace RunPipeline(const InputOptions& input, const PlanOptions& plan);
+Workspace RunPipeline(const InputOptions& input, const PlanOptions& plan, Keep keep = Keep::kPlans);
 
 // Every edit that rewriting a planned program takes.
 std::vector<Edit> EditsOf(const LoadedProgram& loaded, const Sources& sources,

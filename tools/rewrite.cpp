@@ -84,7 +84,7 @@ ExitStatus RunRewrite(const InputOptions& input, const PlanOptions& plan,
     return WrongCall("--depfile needs -o or --out-dir");
   }
 
-  Workspace workspace = RunPipeline(input, plan);
+  Workspace workspace = RunPipeline(input, plan, Keep::kEdits);
   for (const LoadedProgram& loaded : workspace.programs) {
     RefuseToRewriteBreakpoints(loaded.program, workspace.diagnostics);
   }
