@@ -6,20 +6,15 @@
 
 namespace lp {
 
-bool BreakpointReader::Expected(const Token& found, std::string_view wanted) {
-  host_.diagnostics.push_back(Diagnose(Code::kScriptSyntax, found.range, {Quote(found), wanted}));
-  return false;
-}
-
 std::optional<Breakpoint> BreakpointReader::ParseTypes(const Token& first, std::size_t position) {
-  Scanner& scanner = host_.scanner;
+  Scanner& scanner = in_.scanner;
   Breakpoint point{.position = static_cast<std::uint32_t>(position)};
   for (bool open = scanner.Take('('); open && !scanner.Take(')');) {
-    const Token name = host_.expect_name("a type of transaction, or ')'");
+    const Token name = in_.ExpectName("a type of transaction, or ')'");
     if (!name) return std::nullopt;
     point.types.emplace_back(name.text);
     if (!scanner.Take(',') && !scanner.At(')')) {
-      Expected(scanner.Peek(), "',' or ')'");
+      in_.Expected("',' or ')'");
       return std::nullopt;
     }
   }
@@ -29,18 +24,18 @@ std::optional<Breakpoint> BreakpointReader::ParseTypes(const Token& first, std::
 
 bool BreakpointReader::ParseOperation(Schedule& schedule,
                                       std::map<std::uint32_t, Progress>& progress) {
-  Scanner& scanner = host_.scanner;
+  Scanner& scanner = in_.scanner;
   const Token word = scanner.TakeName();
   const Token letter{word.text.substr(0, 1)};
   const auto number = ParseCount(word.text.substr(letter.text.size()));
   const bool accesses = letter.Is("r") || letter.Is("w");
   const bool ends = letter.Is("c") || letter.Is("a");
   if (!number || !(accesses || ends || letter.Is("b") || letter.Is("t"))) {
-    return Expected(word ? word : scanner.Peek(), "an operation: R1(x), W1(x), C1 or A1");
+    return in_.Unexpected(word ? word : scanner.Peek(), "an operation: R1(x), W1(x), C1 or A1");
   }
   Progress& so_far = progress[*number];
   if (so_far.ended && !letter.Is("t")) {
-    host_.diagnostics.push_back(Diagnose(Code::kAfterEnd, word.range, {std::to_string(*number)}));
+    in_.Report(Code::kAfterEnd, word.range, {std::to_string(*number)});
   }
   if (letter.Is("b")) {
     std::optional<Breakpoint> point = ParseTypes(word, so_far.accesses);
@@ -50,17 +45,16 @@ bool BreakpointReader::ParseOperation(Schedule& schedule,
   Token name;
   if (!ends) {
     if (!scanner.Take('(')) {
-      return Expected(scanner.Peek(), accesses ? "an object in parentheses, as in R1(x)"
-                                               : "a type in parentheses, as in T1(audit)");
+      return in_.Expected(accesses ? "an object in parentheses, as in R1(x)"
+                                   : "a type in parentheses, as in T1(audit)");
     }
-    name = host_.expect_name(accesses ? "the name of an object" : "the name of a type");
+    name = in_.ExpectName(accesses ? "the name of an object" : "the name of a type");
     if (!name) return false;
-    if (!scanner.Take(')')) return Expected(scanner.Peek(), "')'");
+    if (!scanner.Take(')')) return in_.Expected("')'");
   }
   if (letter.Is("t")) {
     if (!schedule.types.emplace(*number, name.text).second) {
-      host_.diagnostics.push_back(
-          Diagnose(Code::kScriptDuplicate, word.range, {"the type of", word.text}));
+      in_.Report(Code::kScriptDuplicate, word.range, {"the type of", word.text});
     }
     return true;
   }
@@ -70,22 +64,22 @@ bool BreakpointReader::ParseOperation(Schedule& schedule,
                                          : letter.Is("c") ? Kind::kCommit
                                                           : Kind::kAbort,
                                  .transaction = *number,
-                                 .object = accesses ? host_.class_named(name) : ClassId(),
+                                 .object = accesses ? in_.ClassNamed(name) : ClassId(),
                                  .range = scanner.Since(word)});
   so_far = {so_far.accesses + (accesses ? 1 : 0), so_far.ended || ends};
   return true;
 }
 
 Schedule BreakpointReader::ParseSchedule(const Token& keyword, const Token& name) {
-  Scanner& scanner = host_.scanner;
+  Scanner& scanner = in_.scanner;
   Schedule schedule{.name = std::string(name.text)};
   std::map<std::uint32_t, Progress> progress;
-  bool more = host_.next_line() || Expected(scanner.Peek(), "an operation, such as R1(x)");
+  bool more = in_.Continue() || in_.Expected("an operation, such as R1(x)");
   while (more) {
     if (!ParseOperation(schedule, progress)) {
       while (!scanner.At(',') && !scanner.Take(')') && scanner.TakeAny()) continue;
     }
-    more = scanner.Take(',') ? host_.next_line() : !scanner.AtLineEnd();
+    more = scanner.Take(',') ? in_.Continue() : !scanner.AtLineEnd();
   }
   schedule.range = scanner.Since(keyword);
   std::set<std::string> types;
@@ -97,17 +91,16 @@ Schedule BreakpointReader::ParseSchedule(const Token& keyword, const Token& name
 }
 
 void BreakpointReader::ParseMembers(const Token& type) {
-  Scanner& scanner = host_.scanner;
-  host_.next_line();
+  Scanner& scanner = in_.scanner;
+  in_.Continue();
   do {
-    const Token name = host_.expect_name("the name of a transaction");
+    const Token name = in_.ExpectName("the name of a transaction");
     if (!name) return;
     if (!members_.try_emplace(name.text, name, type).second) {
-      host_.diagnostics.push_back(
-          Diagnose(Code::kScriptDuplicate, name.range, {"the type of", name.text}));
+      in_.Report(Code::kScriptDuplicate, name.range, {"the type of", name.text});
     }
-  } while (scanner.Take(',') && host_.next_line());
-  if (!scanner.AtLineEnd()) Expected(scanner.Peek(), "',' or a new line");
+  } while (scanner.Take(',') && in_.Continue());
+  if (!scanner.AtLineEnd()) in_.Expected("',' or a new line");
 }
 
 bool BreakpointReader::ParseStep(const Token& verb, Transaction& transaction) {
@@ -121,7 +114,7 @@ void BreakpointReader::ReportUnknown(const std::vector<Breakpoint>& points,
   for (const Breakpoint& point : points) {
     for (const std::string& type : point.types) {
       if (types.contains(type)) continue;
-      host_.diagnostics.push_back(Diagnose(Code::kUnknownType, point.range, {type}));
+      in_.Report(Code::kUnknownType, point.range, {type});
     }
   }
 }
@@ -130,16 +123,16 @@ void BreakpointReader::CheckPlaces(const Transaction& transaction) {
   std::uint32_t last = 0;
   for (const Breakpoint& point : transaction.breakpoints) {
     if (point.position == last || point.position == transaction.steps.size()) {
-      host_.diagnostics.push_back(Diagnose(Code::kStrayBreakpoint, point.range));
+      in_.Report(Code::kStrayBreakpoint, point.range);
     }
     last = point.position;
   }
   if (transaction.written_locks.empty()) return;
-  host_.diagnostics.push_back(
-      Diagnose(Code::kLocksAndBreakpoints, transaction.written_locks[0].range, {"lock steps"}));
+  in_.Report(Code::kLocksAndBreakpoints, transaction.written_locks[0].range, {"lock steps"});
 }
 
-void BreakpointReader::Finish(Program& program) {
+void BreakpointReader::Finish() {
+  Program& program = in_.program;
   auto unknown = members_;
   for (Transaction& each : program.transactions) {
     const auto member = members_.find(each.name);
@@ -147,15 +140,15 @@ void BreakpointReader::Finish(Program& program) {
     unknown.erase(each.name);
   }
   for (const auto& [name, member] : unknown) {
-    host_.diagnostics.push_back(Diagnose(Code::kUnknownMember, member.first.range, {name}));
+    in_.Report(Code::kUnknownMember, member.first.range, {name});
   }
   if (!HasBreakpoints(program)) return;
   std::set<std::string> types;
   for (const Transaction& each : program.transactions) {
     if (!types.insert(each.type).second || types.size() != kMaxScriptTypes + 1) continue;
-    host_.diagnostics.push_back(Diagnose(Code::kScriptLimit, each.marker,
-                                         {"this script", fmt::format("{} types", kMaxScriptTypes),
-                                          "group its transactions with 'type'"}));
+    in_.Report(Code::kScriptLimit, each.marker,
+               {"this script", fmt::format("{} types", kMaxScriptTypes),
+                "group its transactions with 'type'"});
   }
   for (const Transaction& each : program.transactions) {
     ReportUnknown(each.breakpoints, types);
@@ -163,7 +156,7 @@ void BreakpointReader::Finish(Program& program) {
   }
   const auto granule = std::ranges::find_if(program.classes, &LockClass::is_granule);
   if (granule == program.classes.end()) return;
-  host_.diagnostics.push_back(Diagnose(Code::kLocksAndBreakpoints, granule->range, {"granules"}));
+  in_.Report(Code::kLocksAndBreakpoints, granule->range, {"granules"});
 }
 
 }  // namespace lp

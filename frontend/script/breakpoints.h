@@ -11,8 +11,7 @@
 #include <utility>
 #include <vector>
 
-#include "frontend/script/granules.h"
-#include "frontend/script/scanner.h"
+#include "frontend/script/reader.h"
 #include "ir/program.h"
 
 namespace lp {
@@ -21,7 +20,7 @@ inline constexpr std::size_t kMaxScriptTypes = 64;  // in a script with breakpoi
 
 class BreakpointReader {
  public:
-  explicit BreakpointReader(GranuleReader::Host host) : host_(std::move(host)) {}
+  explicit BreakpointReader(ScriptReader& in) : in_(in) {}
 
   // "T1(transfer) R1(x) B1(audit) C1", after the heading.
   Schedule ParseSchedule(const Token& keyword, const Token& name);
@@ -30,7 +29,7 @@ class BreakpointReader {
   // "(transfer, deposit)", after the `b` of a step. False after an error.
   bool ParseStep(const Token& verb, Transaction& transaction);
   // Gives each transaction its type, and checks what the breakpoints name and where they stand.
-  void Finish(Program& program);
+  void Finish();
 
  private:
   struct Progress {
@@ -38,13 +37,12 @@ class BreakpointReader {
     bool ended = false;
   };
 
-  bool Expected(const Token& found, std::string_view wanted);
   bool ParseOperation(Schedule& schedule, std::map<std::uint32_t, Progress>& progress);
   std::optional<Breakpoint> ParseTypes(const Token& first, std::size_t position);
   void ReportUnknown(const std::vector<Breakpoint>& points, const std::set<std::string>& types);
   void CheckPlaces(const Transaction& transaction);
 
-  GranuleReader::Host host_;
+  ScriptReader& in_;
   std::map<std::string_view, std::pair<Token, Token>> members_;  // the name, and its type
 };
 

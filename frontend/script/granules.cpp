@@ -20,62 +20,54 @@ bool KeyBefore(const Token& a, const Token& b) {
 
 }  // namespace
 
-void GranuleReader::Expected(std::string_view wanted) {
-  const Token found = host_.scanner.Peek();
-  host_.diagnostics.push_back(Diagnose(Code::kScriptSyntax, found.range, {Quote(found), wanted}));
-}
-
 bool GranuleReader::TakeWord(std::string_view word) {
-  return host_.scanner.Peek().Is(word) && host_.scanner.TakeName();
+  return in_.scanner.Peek().Is(word) && in_.scanner.TakeName();
 }
 
 void GranuleReader::ParseIntervals() {
-  const Token name = host_.expect_name("the name of an index");
-  if (!name) return;
-  if (!host_.scanner.Take(':')) return Expected("':' after the name");
+  const Token name = in_.ExpectName("the name of an index");
+  if (!name || !(in_.scanner.Take(':') || in_.Expected("':' after the name"))) return;
   if (indices_.contains(name.text)) {
-    host_.diagnostics.push_back(
-        Diagnose(Code::kScriptDuplicate, name.range, {"the list of intervals of", name.text}));
+    in_.Report(Code::kScriptDuplicate, name.range, {"the list of intervals of", name.text});
     return;
   }
-  const ClassId parent = host_.class_named(name);
+  const ClassId parent = in_.ClassNamed(name);
   Add({{}, parent, name.range});
   Index& index = indices_[name.text];
-  host_.next_line();
+  in_.Continue();
   do {
-    const Token interval = host_.expect_name("the name of an interval");
+    const Token interval = in_.ExpectName("the name of an interval");
     if (!interval) return;
     if (!index.intervals.empty()) {
-      if (!TakeWord("from")) return Expected("'from' and the lowest key of the interval");
-      const Token key = host_.expect_name("a key: a whole number or a word");
+      if (!(TakeWord("from") || in_.Expected("'from' and the lowest key of the interval"))) return;
+      const Token key = in_.ExpectName("a key: a whole number or a word");
       if (!key) return;
       if (!index.starts.empty() && !KeyBefore(index.starts.back(), key)) {
-        host_.diagnostics.push_back(
-            Diagnose(Code::kKeyOrder, key.range, {key.text, index.starts.back().text}));
+        in_.Report(Code::kKeyOrder, key.range, {key.text, index.starts.back().text});
         return;
       }
       index.starts.push_back(key);
     }
-    index.intervals.push_back(host_.class_named(interval));
+    index.intervals.push_back(in_.ClassNamed(interval));
     Add({parent, index.intervals.back(), interval.range});
-  } while (host_.scanner.Take(',') && host_.next_line());
-  if (host_.scanner.AtLineEnd()) return;
-  Expected(index.starts.empty() ? "',', since the first interval has every key below the second"
-                                : "',' or a new line");
+  } while (in_.scanner.Take(',') && in_.Continue());
+  if (in_.scanner.AtLineEnd()) return;
+  in_.Expected(index.starts.empty() ? "',', since the first interval has every key below the second"
+                                    : "',' or a new line");
 }
 
 std::vector<ClassId> GranuleReader::ParseRange(const Token& index) {
-  host_.scanner.Take('[');
-  const Token low = host_.expect_name("a key: a whole number or a word");
-  const Token high = low && TakeWord("to") ? host_.expect_name("the highest key") : low;
+  in_.scanner.Take('[');
+  const Token low = in_.ExpectName("a key: a whole number or a word");
+  const Token high = low && TakeWord("to") ? in_.ExpectName("the highest key") : low;
   if (!high) return {};
   const auto found = indices_.find(index.text);
-  if (!host_.scanner.Take(']')) {
-    Expected("a range as [KEY] or [LOW to HIGH]");
+  if (!in_.scanner.Take(']')) {
+    in_.Expected("a range as [KEY] or [LOW to HIGH]");
   } else if (KeyBefore(high, low)) {
-    host_.diagnostics.push_back(Diagnose(Code::kKeyOrder, high.range, {high.text, low.text}));
+    in_.Report(Code::kKeyOrder, high.range, {high.text, low.text});
   } else if (found == indices_.end()) {
-    host_.diagnostics.push_back(Diagnose(Code::kNoIntervals, index.range, {index.text}));
+    in_.Report(Code::kNoIntervals, index.range, {index.text});
   } else if (const auto& [intervals, starts] = found->second; !intervals.empty()) {
     const auto first = std::ranges::upper_bound(starts, low, KeyBefore) - starts.begin();
     const auto last = std::ranges::upper_bound(starts, high, KeyBefore) - starts.begin();
@@ -84,7 +76,8 @@ std::vector<ClassId> GranuleReader::ParseRange(const Token& index) {
   return {};
 }
 
-void GranuleReader::Finish(Program& program) {
+void GranuleReader::Finish() {
+  Program& program = in_.program;
   if (arcs_.empty()) return;
   std::set<std::pair<ClassId, ClassId>> known;
   IdVector<ClassId, std::uint32_t> open(program.classes.size());  // parents that have no depth yet
@@ -119,8 +112,7 @@ void GranuleReader::Finish(Program& program) {
   }
   const auto arc = std::ranges::find_if(
       arcs_, [&](const Arc& each) { return each.father == parent && each.son == node; });
-  host_.diagnostics.push_back(
-      Diagnose(Code::kCyclicGranules, arc->range, {program.classes[node].name}));
+  in_.Report(Code::kCyclicGranules, arc->range, {program.classes[node].name});
 }
 
 }  // namespace lp

@@ -29,7 +29,8 @@ Arcs DropRepeats(Program& program) {
   return arcs;
 }
 
-void CheckCycles(const Program& program, Diagnostics& diagnostics) {
+void CheckCycles(ScriptReader& in) {
+  const Program& program = in.program;
   IdVector<ClassId, bool> ordered(program.classes.size());
   for (const ClassId node : MakeLockGraph(program, *AsGraphProtocol(Protocol::kGuard)).order) {
     ordered[node] = true;
@@ -42,47 +43,53 @@ void CheckCycles(const Program& program, Diagnostics& diagnostics) {
   if (up.empty()) return;
   const Arc* arc = up.begin()->second;
   for (std::size_t i = 0; i < up.size(); ++i) arc = up.at(arc->father);
-  diagnostics.push_back(Diagnose(Code::kCyclicDag, arc->range, {program.classes[arc->son].name}));
+  in.Report(Code::kCyclicDag, arc->range, {program.classes[arc->son].name});
 }
 
-void CheckGuards(const Program& program, const Arcs& arcs, Diagnostics& diagnostics) {
-  const auto apart = [](const Guard& one, const Guard& other) {
-    return std::ranges::find_first_of(one.held, other.locked) == one.held.end();
+void CheckGuards(ScriptReader& in, const Arcs& arcs) {
+  struct Indexed {
+    const Guard& guard;
+    std::set<ClassId> locked;
   };
-  std::map<ClassId, std::vector<const Guard*>> earlier;
+  const auto apart = [](const Indexed& one, const Indexed& other) {
+    return std::ranges::none_of(one.guard.held,
+                                [&](ClassId id) { return other.locked.contains(id); });
+  };
+  const Program& program = in.program;
+  std::map<ClassId, std::vector<Indexed>> earlier;
   for (const auto& [node, guard] : program.guards) {
     const std::string& name = program.classes[node].name;
     for (const ClassId father : guard.locked) {
       if (arcs.contains({father, node})) continue;
-      diagnostics.push_back(
-          Diagnose(Code::kGuardFather, guard.range, {program.classes[father].name, name}));
+      in.Report(Code::kGuardFather, guard.range, {program.classes[father].name, name});
     }
     if (earlier[node].size() == kMaxGuards) {
-      diagnostics.push_back(Diagnose(Code::kScriptLimit, guard.range,
-                                     {"this node", "100 guards", "keep the ones that are used"}));
+      in.Report(Code::kScriptLimit, guard.range,
+                {"this node", "100 guards", "keep the ones that are used"});
       return;
     }
-    for (const Guard* other : earlier[node]) {
-      if (!apart(guard, *other) && !apart(*other, guard)) continue;
-      diagnostics.push_back(Diagnose(Code::kDisjointGuards, guard.range, {name}));
-      diagnostics.back().related.push_back({other->range, "the other guard"});
+    Indexed own{guard, {guard.locked.begin(), guard.locked.end()}};
+    for (const Indexed& other : earlier[node]) {
+      if (!apart(own, other) && !apart(other, own)) continue;
+      in.Report(Code::kDisjointGuards, guard.range, {name}, {other.guard.range, "the other guard"});
       break;
     }
-    earlier[node].push_back(&guard);
+    earlier[node].push_back(std::move(own));
   }
 }
 
 }  // namespace
 
-void FinishGraphs(Program& program, Diagnostics& diagnostics) {
+void FinishGraphs(ScriptReader& in) {
+  Program& program = in.program;
   const Arcs arcs = DropRepeats(program);
-  if (!arcs.empty()) CheckCycles(program, diagnostics);
-  CheckGuards(program, arcs, diagnostics);
+  if (!arcs.empty()) CheckCycles(in);
+  CheckGuards(in, arcs);
   for (const LockClass& edge : program.classes) {
     if (!edge.head.valid() || arcs.contains({edge.tail, edge.head})) continue;
     const LockClass& head = program.classes[edge.head];
     if (head.in_tree && head.parent == edge.tail) continue;
-    diagnostics.push_back(Diagnose(Code::kUnknownEdge, edge.range, {edge.name}));
+    in.Report(Code::kUnknownEdge, edge.range, {edge.name});
   }
 }
 
