@@ -10,6 +10,7 @@
 #include <utility>
 
 #include "emit/report_json.h"
+#include "tools/files.h"
 #include "tools/read_json.h"
 
 namespace lp {
@@ -26,6 +27,12 @@ std::string TextOf(const json::Object& object, llvm::StringRef key) {
   return object.getString(key).value_or("").str();
 }
 
+// Nothing if it is absent or negative.
+std::optional<Cost> StoredCost(const json::Object& object, llvm::StringRef key) {
+  const std::optional<Cost> cost = object.getNumber(key);
+  return cost >= 0 ? cost : std::nullopt;
+}
+
 std::vector<const json::Object*> ObjectsOf(const json::Object& object, llvm::StringRef key) {
   std::vector<const json::Object*> objects;
   if (const json::Array* array = object.getArray(key)) {
@@ -38,21 +45,20 @@ std::vector<const json::Object*> ObjectsOf(const json::Object& object, llvm::Str
 
 std::optional<StoredTransaction> ParseTransaction(const json::Value& value) {
   const json::Object* object = value.getAsObject();
-  if (object == nullptr || !object->getString("name") ||
-      object->getNumber("cost").value_or(-1) < 0) {
+  if (object == nullptr || !object->getString("name") || !StoredCost(*object, "cost")) {
     return std::nullopt;
   }
   StoredTransaction stored{.name = TextOf(*object, "name"),
                            .file = TextOf(*object, "file"),
                            .protocol = TextOf(*object, "protocol"),
-                           .cost = *object->getNumber("cost"),
-                           .deadlock_allowed_cost = object->getNumber("deadlock_allowed_cost")};
+                           .cost = *StoredCost(*object, "cost"),
+                           .deadlock_allowed_cost = StoredCost(*object, "deadlock_allowed_cost")};
   if (const json::Array* order = object->getArray("order")) stored.step_count = order->size();
   if (object->getArray("locks") != nullptr) stored.locks.emplace();
   for (const json::Object* lock : ObjectsOf(*object, "locks")) {
     StoredLock& entry = (*stored.locks)[TextOf(*lock, "name")];
-    entry.weight = lock->getNumber("weight").value_or(1);
-    entry.cost += lock->getNumber("cost").value_or(0);
+    entry.weight = StoredCost(*lock, "weight").value_or(1);
+    entry.cost += StoredCost(*lock, "cost").value_or(0);
   }
   for (const json::Object* fallback : ObjectsOf(*object, "fallbacks")) {
     stored.fallbacks.insert(TextOf(*fallback, "kind"));
@@ -124,7 +130,13 @@ Diagnostic Explain(const StoredTransaction& before, const TransactionReport& now
 }  // namespace
 
 std::optional<Baseline> ReadBaseline(const std::string& path, Diagnostics& diagnostics) {
-  const std::optional<json::Value> value = ReadJson(path, Code::kBadBaseline, diagnostics);
+  const std::optional<std::string> bytes = ReadFile(path, kMaxDataBytes, diagnostics);
+  return bytes ? ParseBaseline(path, *bytes, diagnostics) : std::nullopt;
+}
+
+std::optional<Baseline> ParseBaseline(const std::string& path, const std::string& bytes,
+                                      Diagnostics& diagnostics) {
+  const std::optional<json::Value> value = DecodeJson(path, bytes, Code::kBadBaseline, diagnostics);
   if (!value) return std::nullopt;
   const auto fail = [&](const std::string& reason) {
     diagnostics.push_back(Diagnose(Code::kBadBaseline, {}, {path, reason}));

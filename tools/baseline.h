@@ -36,6 +36,9 @@ struct Baseline {
 };
 
 std::optional<Baseline> ReadBaseline(const std::string& path, Diagnostics& diagnostics);
+// The same, for the bytes of the file.
+std::optional<Baseline> ParseBaseline(const std::string& path, const std::string& bytes,
+                                      Diagnostics& diagnostics);
 
 // An error for each transaction whose cost has grown, with the reasons as notes. Transactions are
 // matched by name; where several share one, by their files too.

@@ -17,7 +17,7 @@ bool FrameReader::Fill(int descriptor) {
   std::array<char, 65536> bytes;
   const ssize_t count =
       llvm::sys::RetryAfterSignal(-1, read, descriptor, bytes.data(), bytes.size());
-  if (count > 0) buffer_.append(bytes.data(), count);
+  if (count > 0) Add({bytes.data(), static_cast<std::size_t>(count)});
   return count > 0;
 }
 
@@ -62,8 +62,7 @@ bool WriteFrame(int descriptor, const json::Value& message) {
 }
 
 std::optional<json::Value> ParseJson(std::string_view text) {
-  if (NestsTooDeeply(text)) return std::nullopt;
-  return llvm::expectedToOptional(json::parse(text));
+  return llvm::expectedToOptional(ParseCheckedJson(text));
 }
 
 const json::Value& Get(const json::Value& value, llvm::StringRef key) {

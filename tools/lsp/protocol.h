@@ -20,6 +20,7 @@ class FrameReader {
  public:
   // Reads once. False at the end of the stream.
   bool Fill(int descriptor);
+  void Add(std::string_view bytes) { buffer_.append(bytes); }
   // The body of the next message, if all of it has arrived.
   std::optional<std::string> Next();
 
