@@ -1,6 +1,5 @@
 #include "tools/lsp/server.h"
 
-#include <llvm/ADT/STLExtras.h>
 #include <poll.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
@@ -11,85 +10,15 @@
 
 #include <array>
 #include <csignal>
-#include <deque>
-#include <set>
 
-#include "generated/version.h"
 #include "tools/lsp/protocol.h"
+#include "tools/lsp/session.h"
 #include "tools/lsp/worker.h"
 
 namespace lp::lsp {
 namespace {
 
-enum class Failure : int {
-  kParse = -32700,
-  kInvalidRequest = -32600,
-  kNoSuchMethod = -32601,
-  kInvalidParams = -32602,
-  kInternal = -32603,
-  kNotInitialized = -32002,
-  kCancelled = -32800,
-  kContentModified = -32801,
-};
-
 constexpr int kProgressDelayMs = 1000;
-constexpr llvm::StringLiteral kProgressToken = "lockplace";
-
-struct Job {
-  std::optional<json::Value> id;  // while the client waits for an answer
-  std::string method;
-  json::Value params = nullptr;
-  std::shared_ptr<const Documents> documents;  // as they were when it was asked
-};
-
-Client ReadClient(const json::Value& capabilities) {
-  const auto has = [&](auto... keys) { return Get(capabilities, keys...) == json::Value(true); };
-  Client client{.versioned_edits = has("workspace", "workspaceEdit", "documentChanges"),
-                .refreshes_hints = has("workspace", "inlayHint", "refreshSupport"),
-                .refreshes_lenses = has("workspace", "codeLens", "refreshSupport"),
-                .shows_progress = has("window", "workDoneProgress")};
-  if (const json::Array* offered = Get(capabilities, "general", "positionEncodings").getAsArray()) {
-    for (const json::Value& name : llvm::reverse(*offered)) {  // the first that we know wins
-      if (name == "utf-8") client.encoding = Encoding::kUtf8;
-      if (name == "utf-16") client.encoding = Encoding::kUtf16;
-      if (name == "utf-32") client.encoding = Encoding::kUtf32;
-    }
-  }
-  return client;
-}
-
-json::Value Introduction(Encoding encoding) {
-  constexpr std::array kNames = {"utf-16", "utf-8", "utf-32"};
-  json::Object capabilities{
-      {"positionEncoding", kNames[static_cast<std::size_t>(encoding)]},
-      {"textDocumentSync", json::Object{{"openClose", true}, {"change", 2}, {"save", true}}},
-      {"hoverProvider", true},
-      {"inlayHintProvider", true},
-      {"codeLensProvider", json::Object{{"resolveProvider", false}}},
-      {"codeActionProvider",
-       json::Object{{"codeActionKinds", json::Array{"quickfix", "refactor.rewrite"}}}}};
-  return json::Object{{"capabilities", std::move(capabilities)},
-                      {"serverInfo", json::Object{{"name", "lockplace"}, {"version", kVersion}}}};
-}
-
-// Nothing if a change is malformed.
-std::optional<std::string> ApplyChanges(std::string text, const json::Value& changes,
-                                        Encoding encoding) {
-  if (changes.getAsArray() == nullptr) return std::nullopt;
-  for (const json::Value& change : *changes.getAsArray()) {
-    std::optional<std::size_t> begin = 0;
-    std::optional<std::size_t> end = text.size();
-    if (!Get(change, "range").getAsNull()) {
-      const Lines lines(text, encoding);
-      begin = lines.Offset(Get(change, "range", "start"));
-      end = lines.Offset(Get(change, "range", "end"));
-    }
-    const std::optional<llvm::StringRef> inserted = Get(change, "text").getAsString();
-    if (!inserted || !begin || !end || *end < *begin) return std::nullopt;
-    text.replace(*begin, *end - *begin, *inserted);
-  }
-  return text;
-}
 
 class Server {
  public:
@@ -97,142 +26,25 @@ class Server {
       : options_(options), parse_options_(parse_options) {}
 
   ExitStatus Run() {
-    // An exit waits for the answers that a shutdown stands behind.
-    while (listening_ || (shutting_down_ && !queue_.empty())) {
-      Advance();
-      if (!listening_ && !running_) break;
+    while (!session_.Over()) {
+      while (const std::optional<json::Value> job = session_.NextJob()) {
+        if (pipe_ < 0) StartWorker();
+        if (pipe_ < 0 || !WriteFrame(pipe_, *job)) LoseWorker();
+      }
+      if (!session_.listening() && !session_.running()) break;
       std::array<pollfd, 2> ends = {
-          {{listening_ ? STDIN_FILENO : -1, POLLIN, 0}, {pipe_, POLLIN, 0}}};
-      if (poll(ends.data(), ends.size(), running_ ? kProgressDelayMs : -1) == 0) ShowProgress(true);
+          {{session_.listening() ? STDIN_FILENO : -1, POLLIN, 0}, {pipe_, POLLIN, 0}}};
+      if (poll(ends.data(), ends.size(), session_.running() ? kProgressDelayMs : -1) == 0) {
+        session_.ShowProgress(true);
+      }
       if (ends[1].revents != 0) HearWorker();
-      if (ends[0].revents == 0) continue;
-      listening_ = from_client_.Fill(STDIN_FILENO);
-      while (const auto body = listening_ ? from_client_.Next() : std::nullopt) Receive(*body);
+      if (ends[0].revents != 0) HearClient();
     }
     StopWorker();
-    return shutting_down_ ? ExitStatus::kSuccess : ExitStatus::kErrors;
+    return session_.shutting_down() ? ExitStatus::kSuccess : ExitStatus::kErrors;
   }
 
  private:
-  void Send(json::Object message) {
-    message["jsonrpc"] = "2.0";
-    if (!WriteFrame(STDOUT_FILENO, std::move(message))) listening_ = false;
-  }
-
-  void Fail(const json::Value& id, Failure code, const std::string& message) {
-    Send(json::Object{
-        {"id", id},
-        {"error", json::Object{{"code", static_cast<int>(code)}, {"message", message}}}});
-  }
-
-  void Notify(llvm::StringRef method, json::Object params) {
-    Send(json::Object{{"method", method}, {"params", std::move(params)}});
-  }
-
-  void Warn(const json::Value& message) {
-    Notify("window/showMessage", json::Object{{"type", 2}, {"message", message}});
-  }
-
-  void Receive(const std::string& body) {
-    const std::optional<json::Value> message = ParseJson(body);
-    if (!message) return Fail(nullptr, Failure::kParse, "the message is not JSON");
-    const json::Value& id = Get(*message, "id");
-    const bool has_id = id.getAsString() || id.getAsNumber();
-    const std::optional<llvm::StringRef> method = Get(*message, "method").getAsString();
-    const json::Object* object = message->getAsObject();
-    if (!method && object != nullptr &&
-        (object->get("result") != nullptr || object->get("error") != nullptr)) {
-      return;  // the answer to one of ours
-    }
-    if (!method || (!has_id && !id.getAsNull())) {
-      return Fail(has_id ? id : nullptr, Failure::kInvalidRequest, "the message is no request");
-    }
-    if (has_id) return Request(id, method->str(), Get(*message, "params"));
-    if (*method == "exit") listening_ = false;
-    if (client_) Notification(*method, Get(*message, "params"));
-  }
-
-  void Request(const json::Value& id, const std::string& method, const json::Value& params) {
-    if (shutting_down_ || (client_ && method == "initialize")) {
-      Fail(id, Failure::kInvalidRequest, "it is too late for " + method);
-    } else if (method == "initialize") {
-      client_ = ReadClient(Get(params, "capabilities"));
-      Send(json::Object{{"id", id}, {"result", Introduction(client_->encoding)}});
-    } else if (!client_) {
-      Fail(id, Failure::kNotInitialized, "send initialize first");
-    } else if (method == "shutdown" || IsQuery(method)) {
-      shutting_down_ = method == "shutdown";
-      // While the user types, only the last request for a whole file's hints is worth a parse.
-      for (Job& job : queue_) {
-        if (job.id && job.method == method && job.documents != documents_ &&
-            llvm::is_contained({"textDocument/inlayHint", "textDocument/codeLens"}, method) &&
-            Get(job.params, "textDocument") == Get(params, "textDocument")) {
-          Fail(*std::exchange(job.id, std::nullopt), Failure::kContentModified, "the text changed");
-        }
-      }
-      queue_.push_back({id, method, params, documents_});
-    } else {
-      Fail(id, Failure::kNoSuchMethod, "lockplace does not answer " + method);
-    }
-  }
-
-  void Notification(llvm::StringRef method, const json::Value& params) {
-    if (method == "$/cancelRequest") {
-      const auto cancel = [&](Job& job) {
-        if (job.id != Get(params, "id") || job.method == "shutdown") return;
-        Fail(*std::exchange(job.id, std::nullopt), Failure::kCancelled, "cancelled");
-      };
-      if (running_) cancel(*running_);
-      llvm::for_each(queue_, cancel);
-      return;
-    }
-    const json::Value& item = Get(params, "textDocument");
-    const std::string uri = Get(item, "uri").getAsString().value_or("").str();
-    auto next = std::make_shared<Documents>(*documents_);
-    std::optional<std::string> text;
-    if (method == "textDocument/didOpen" && Get(item, "text").getAsString()) {
-      text = Get(item, "text").getAsString()->str();
-    } else if (method == "textDocument/didChange" && next->contains(uri)) {
-      text = ApplyChanges(*next->at(uri).text, Get(params, "contentChanges"), client_->encoding);
-      if (!text) return Warn("lockplace ignored a malformed change; open the file again");
-    } else if (method == "textDocument/didClose") {
-      next->erase(uri);
-    } else if (method != "textDocument/didSave" && method != "workspace/didChangeWatchedFiles") {
-      return;
-    }
-    if (text) {
-      (*next)[uri] = {std::make_shared<std::string>(std::move(*text)),
-                      Get(item, "version").getAsInteger().value_or(0)};
-    }
-    documents_ = std::move(next);
-    std::erase_if(queue_, [](const Job& job) { return job.method == kDiagnose; });
-    queue_.push_back({.method = kDiagnose.str(), .documents = documents_});
-  }
-
-  // Starts the next job, if none is running.
-  void Advance() {
-    while (!running_ && !queue_.empty()) {
-      Job job = std::move(queue_.front());
-      queue_.pop_front();
-      if (job.method == "shutdown") {
-        Send(json::Object{{"id", *job.id}, {"result", nullptr}});
-        continue;
-      }
-      if (!job.id && job.method != kDiagnose) continue;
-      json::Object message{{"method", job.method}, {"params", job.params}};
-      if (std::exchange(sent_, job.documents) != job.documents) {
-        json::Object all;
-        for (const auto& [uri, document] : *job.documents) {
-          all[uri] = json::Object{{"text", *document.text}, {"version", document.version}};
-        }
-        message["documents"] = std::move(all);
-      }
-      running_ = std::move(job);
-      if (pipe_ < 0) StartWorker();
-      if (pipe_ < 0 || !WriteFrame(pipe_, std::move(message))) LoseWorker();
-    }
-  }
-
   void StartWorker() {
     std::array<int, 2> ends{};
     if (socketpair(AF_UNIX, SOCK_STREAM, 0, ends.data()) != 0) return;
@@ -243,7 +55,7 @@ class Server {
 #endif
       close(ends[0]);
       dup2(STDERR_FILENO, STDOUT_FILENO);
-      RunWorker(ends[1], *client_, options_, parse_options_);
+      RunWorker(ends[1], session_.client(), options_, parse_options_);
       _exit(0);
     }
     close(ends[1]);
@@ -257,91 +69,33 @@ class Server {
     }
     if (pipe_ >= 0) close(pipe_);
     worker_ = pipe_ = -1;
-    sent_ = nullptr;
     from_worker_ = {};
   }
 
   void LoseWorker() {
-    const std::string message =
-        "lockplace's analysis crashed, and starts again at the next edit; please report the text";
     StopWorker();
-    ShowProgress(false);
-    if (running_ && running_->id) Fail(*running_->id, Failure::kInternal, message);
-    if (warned_.insert(message).second) Warn(message);
-    running_.reset();
+    session_.LoseWorker();
   }
 
   void HearWorker() {
     if (!from_worker_.Fill(pipe_)) return LoseWorker();
-    const std::optional<std::string> body = from_worker_.Next();
-    if (!body || !running_) return;
-    const json::Value answer = ParseJson(*body).value_or(nullptr);
-    const Job job = *std::exchange(running_, std::nullopt);
-    ShowProgress(false);
-    if (job.method == kDiagnose) {
-      if (job.documents == documents_) Publish(Get(answer, "result"));
-    } else if (const auto error = Get(answer, "error").getAsString(); job.id && error) {
-      Fail(*job.id, Failure::kInvalidParams, error->str());
-    } else if (job.id) {
-      Send(json::Object{{"id", *job.id}, {"result", Get(answer, "result")}});
-    }
+    if (const auto body = from_worker_.Next()) session_.Answer(ParseJson(*body).value_or(nullptr));
   }
 
-  void Publish(const json::Value& result) {
-    const json::Object* files = Get(result, "diagnostics").getAsObject();
-    const json::Array* problems = Get(result, "problems").getAsArray();
-    if (files == nullptr || problems == nullptr) return;
-    for (const json::Value& problem : *problems) {
-      if (warned_.insert(problem.getAsString().value_or("").str()).second) Warn(problem);
+  void HearClient() {
+    if (!from_client_.Fill(STDIN_FILENO)) session_.LoseClient();
+    while (const auto body = session_.listening() ? from_client_.Next() : std::nullopt) {
+      session_.Receive(*body);
     }
-    std::map<std::string, json::Value> lists;
-    for (const std::string& uri : std::exchange(published_, {})) lists.emplace(uri, json::Array());
-    for (const auto& [uri, list] : *files) {
-      published_.push_back(uri.str());
-      lists.insert_or_assign(uri.str(), list);
-    }
-    for (auto& [uri, list] : lists) {
-      json::Object params{{"uri", uri}, {"diagnostics", std::move(list)}};
-      if (documents_->contains(uri)) params["version"] = documents_->at(uri).version;
-      Notify("textDocument/publishDiagnostics", std::move(params));
-    }
-    // An edit in one file can move the locks of another.
-    if (client_->refreshes_hints)
-      Send(json::Object{{"id", ++asked_}, {"method", "workspace/inlayHint/refresh"}});
-    if (client_->refreshes_lenses)
-      Send(json::Object{{"id", ++asked_}, {"method", "workspace/codeLens/refresh"}});
-  }
-
-  void ShowProgress(bool show) {
-    if (!client_->shows_progress || std::exchange(in_progress_, show) == show) return;
-    json::Object value{{"kind", show ? "begin" : "end"}};
-    if (show) {
-      value["title"] = "lockplace: reading the program";
-      Send(json::Object{{"id", ++asked_},
-                        {"method", "window/workDoneProgress/create"},
-                        {"params", json::Object{{"token", kProgressToken}}}});
-    }
-    Notify("$/progress", json::Object{{"token", kProgressToken}, {"value", std::move(value)}});
   }
 
   const Options& options_;
   const OptionParser& parse_options_;
-  std::optional<Client> client_;  // once it has introduced itself
+  Session session_{[](const json::Value& message) { return WriteFrame(STDOUT_FILENO, message); }};
   FrameReader from_client_;
-  bool listening_ = true;
-  bool shutting_down_ = false;
-  bool in_progress_ = false;
-  std::int64_t asked_ = 0;
-  std::shared_ptr<const Documents> documents_ = std::make_shared<Documents>();
-  std::vector<std::string> published_;
-  std::set<std::string> warned_;
-
-  std::deque<Job> queue_;
-  std::optional<Job> running_;
+  FrameReader from_worker_;
   pid_t worker_ = -1;
   int pipe_ = -1;
-  FrameReader from_worker_;
-  std::shared_ptr<const Documents> sent_;  // what the worker has
 };
 
 }  // namespace

@@ -1,6 +1,7 @@
 // `lockplace lsp`: the language server, as two processes of one thread each.
 //
-//   server.cpp    talks to the client, keeps its documents, and queues work
+//   server.cpp    carries messages between the client, the session and the worker
+//   session.h     keeps the client's documents, and queues work
 //   worker.h      a child process that answers one job at a time, from
 //     project.h     the programs that the documents belong to, summarised, linked and planned
 //     views.h       hints, lenses and hovers

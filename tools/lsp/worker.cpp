@@ -276,13 +276,19 @@ bool IsQuery(llvm::StringRef method) {
          llvm::is_contained({"hover", "inlayHint", "codeLens", "codeAction"}, method);
 }
 
+Answerer MakeWorker(const Client& client, const Options& options,
+                    const OptionParser& parse_options) {
+  return [worker = std::make_shared<Worker>(client, options, parse_options)](
+             const json::Value& job) { return worker->Answer(job); };
+}
+
 void RunWorker(int descriptor, const Client& client, const Options& options,
                const OptionParser& parse_options) {
-  Worker worker(client, options, parse_options);
+  const Answerer answer = MakeWorker(client, options, parse_options);
   FrameReader reader;
   while (reader.Fill(descriptor)) {
     while (const std::optional<std::string> job = reader.Next()) {
-      WriteFrame(descriptor, worker.Answer(ParseJson(*job).value_or(nullptr)));
+      WriteFrame(descriptor, answer(ParseJson(*job).value_or(nullptr)));
     }
   }
 }

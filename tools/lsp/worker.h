@@ -15,6 +15,11 @@ inline constexpr llvm::StringLiteral kDiagnose = "diagnose";
 // Whether it is a request of the protocol that the worker answers.
 bool IsQuery(llvm::StringRef method);
 
+// Answers one job after another. The arguments must outlive it.
+using Answerer = std::function<json::Value(const json::Value& job)>;
+Answerer MakeWorker(const Client& client, const Options& options,
+                    const OptionParser& parse_options);
+
 // Answers the jobs that come through `descriptor`, until it is closed.
 void RunWorker(int descriptor, const Client& client, const Options& options,
                const OptionParser& parse_options);
