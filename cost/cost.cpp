@@ -5,6 +5,12 @@
 
 namespace lp {
 
+Cost WorkOf(const Transaction& transaction) {
+  Cost work = 0;
+  for (const Step& step : transaction.steps) work += StepTime(step);
+  return work;
+}
+
 IdVector<LockId, Cost> LockCosts(const Program& program, const Transaction& transaction,
                                  const Plan& plan) {
   std::vector<Cost> time_before = {0};

@@ -8,8 +8,14 @@
 
 namespace lp {
 
+// How many mutexes an exclusive gate is taken to keep from others.
+inline constexpr Cost kGateBreadth = 16;
+
 // The time that one run of its transaction spends in a step.
 inline Cost StepTime(const Step& step) { return step.duration * step.frequency; }
+
+// Of one run, with no locking.
+Cost WorkOf(const Transaction& transaction);
 
 // For each of Plan::locks: its class's weight times the time of the steps that Plan::holds has it
 // held over. The holds of one lock must not overlap. O(steps + holds).

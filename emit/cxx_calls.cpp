@@ -93,6 +93,10 @@ std::vector<std::string> LockCalls::Prologue(bool instrument) const {
   } else {
     lines.push_back(fmt::format("::lockplace::Guard<{}> lp_locks;", slots_.size()));
   }
+  if (const std::optional<Admission>& admission = plan_.admission) {
+    lines.push_back(fmt::format("::lockplace::Admission<{:#x}U> lp_admission({}, {:#x}U);",
+                                admission->group, admission->type, admission->bars));
+  }
   if (walk) lines.emplace_back("::lockplace::Walk lp_walk;");
   for (const NodeTypeId id : walk ? walk->types.ids() : IdRange<NodeTypeId>(0)) {
     const NodeType& type = walk->types[id];

@@ -23,6 +23,13 @@ std::string_view LineEnd(std::string_view text) {
   return first != std::string_view::npos && first > 0 && text[first - 1] == '\r' ? "\r\n" : "\n";
 }
 
+// The text with nothing that would open or close a comment.
+std::string CommentedOut(std::string_view text) {
+  std::string kept(text);
+  std::erase(kept, '*');
+  return kept;
+}
+
 // Copies a transaction's text in its new order, with the lock calls between its statements.
 class Writer {
  public:
@@ -60,6 +67,14 @@ class Writer {
     }
     for (const SourceRange& marker : transaction.inner_markers)
       patches_.push_back({marker, "/* joins the enclosing transaction */"});
+    for (std::size_t i = 0; i < transaction.breakpoints.size(); ++i) {
+      const Breakpoint& point = transaction.breakpoints[i];
+      const Opening& opening = plan.admission->openings[i];
+      patches_.push_back(
+          {point.range,
+           fmt::format("lp_admission.Breakpoint({:#x}U, {:#x}U); /* {} */", opening.bars,
+                       opening.bars_after, CommentedOut(sources.Text(point.range)))});
+    }
     for (const SourceRange& line : transaction.unseen)
       patches_.insert(patches_.begin(), {line, std::string(kUnseen)});
   }
@@ -247,6 +262,19 @@ IdVector<ClassId, std::uint64_t> OrderHashes(const Program& program, const Progr
   return hashes;
 }
 
+// For each class, the groups with breakpoints that take it.
+IdVector<ClassId, std::string> GroupNames(const Program& program, const ProgramPlan& plan) {
+  IdVector<ClassId, std::string> names(program.classes.size());
+  for (const PlannedTransaction& planned : plan.transactions) {
+    if (!planned.plan.admission) continue;
+    const std::string name = fmt::format("_{:x}", planned.plan.admission->group);
+    for (const Lock& lock : planned.plan.locks) {
+      if (names[lock.lock_class].find(name) == std::string::npos) names[lock.lock_class] += name;
+    }
+  }
+  return names;
+}
+
 std::string MarkName(const LockClass& lock_class) {
   std::string name = lock_class.name;
   std::ranges::replace_if(name, [](unsigned char c) { return std::isalnum(c) == 0; }, '_');
@@ -254,14 +282,17 @@ std::string MarkName(const LockClass& lock_class) {
                      static_cast<std::uint32_t>(StableHash(lock_class.identity)));
 }
 
-// Files agree if they gate the same classes, and if those that nest classes nest them alike.
+// Files agree if they gate the same classes, admit types alike, and if those that nest classes nest
+// them alike.
 void AddMarks(const Program& program, const Plan& plan,
-              const IdVector<ClassId, std::uint64_t>& orders, std::set<std::string>& marks) {
+              const IdVector<ClassId, std::uint64_t>& orders,
+              const IdVector<ClassId, std::string>& groups, std::set<std::string>& marks) {
   std::map<ClassId, bool> gated;
   for (const Lock& lock : plan.locks) gated[lock.lock_class] |= lock.naming == Naming::kGate;
   for (const auto& [lock_class, has_gate] : gated) {
     const std::string name = MarkName(program.classes[lock_class]);
-    marks.insert(fmt::format("LP_PLAN(gate_{}, {})", name, has_gate ? "yes" : "no"));
+    marks.insert(
+        fmt::format("LP_PLAN(gate_{}, {}{})", name, has_gate ? "yes" : "no", groups[lock_class]));
     if (gated.size() > 1)
       marks.insert(fmt::format("LP_PLAN(order_{}, h{:016x})", name, orders[lock_class]));
   }
@@ -282,6 +313,7 @@ std::vector<Edit> EditsForProgram(const Program& program, const ProgramPlan& pla
   std::ranges::sort(last_first, std::greater(),
                     [&](TransactionId id) { return program.transactions[id].range; });
   const IdVector<ClassId, std::uint64_t> orders = OrderHashes(program, plan);
+  const IdVector<ClassId, std::string> groups = GroupNames(program, plan);
   std::vector<Edit> edits;
   std::map<FileId, std::set<std::string>> marks;
   for (const TransactionId id : last_first) {
@@ -296,7 +328,7 @@ std::vector<Edit> EditsForProgram(const Program& program, const ProgramPlan& pla
     edits.push_back({range, Writer(program, transaction, plan.transactions[id].plan, sources,
                                    options, std::move(inner))
                                 .Run()});
-    AddMarks(program, plan.transactions[id].plan, orders, marks[range.file]);
+    AddMarks(program, plan.transactions[id].plan, orders, groups, marks[range.file]);
   }
   for (const auto& [file, lines] : marks) {
     const std::string& text = sources[file].text();

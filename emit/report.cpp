@@ -192,6 +192,8 @@ TransactionReport ReportOn(const Program& program, const Transaction& transactio
     report.fallbacks.push_back({each.kind, PlaceOf(each.range, sources, names),
                                 OneLine(each.cause, 4096), OneLine(each.remedy, 4096), each.cost});
   }
+  report.interleavings = planned.interleavings;
+  if (transaction.body) return report;
   for (const auto& [type, cost] : CostsByType(program, transaction)) {
     report.interleavings.push_back({type, cost, CostToType(program, transaction, "")});
   }

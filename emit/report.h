@@ -73,13 +73,6 @@ struct ReportFallback {
   Cost cost = 0;
 };
 
-// What a transaction costs those of a type that its breakpoints name.
-struct ReportInterleaving {
-  std::string type;
-  Cost cost = 0;
-  Cost unbroken_cost = 0;  // under the same locks, with no breakpoint
-};
-
 struct TransactionReport {
   std::string name;
   ReportPlace place;
@@ -101,7 +94,7 @@ struct TransactionReport {
   std::vector<ReportMove> moves;
   std::optional<ReportMove> blocked_move;
   std::vector<ReportFallback> fallbacks;
-  std::vector<ReportInterleaving> interleavings;
+  std::vector<Interleaving> interleavings;
   // C++: the code before and after, from `first_line` on.
   std::uint32_t first_line = 0;
   std::string source;

@@ -131,7 +131,7 @@ class JsonWriter {
       Text("remedy", each.remedy);
     });
     if (!transaction.interleavings.empty()) {
-      Objects("interleavings", transaction.interleavings, [&](const ReportInterleaving& each) {
+      Objects("interleavings", transaction.interleavings, [&](const Interleaving& each) {
         Text("type", each.type);
         WriteCost(json_, "cost", each.cost);
         WriteCost(json_, "unbroken_cost", each.unbroken_cost);

@@ -192,7 +192,7 @@ void WriteTransaction(const ProgramReport& program, const TransactionReport& tra
                        each.place.file.empty() ? "" : " at " + Describe(each.place),
                        FormatCost(each.cost), "", each.cause, "", each.remedy);
   });
-  List(out, "breakpoints", transaction.interleavings, [](const ReportInterleaving& each) {
+  List(out, "breakpoints", transaction.interleavings, [](const Interleaving& each) {
     return fmt::format("to {} it costs {} in place of {}, which saves {}", each.type,
                        FormatCost(each.cost), FormatCost(each.unbroken_cost),
                        FormatCost(each.unbroken_cost - each.cost));

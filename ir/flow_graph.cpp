@@ -1,5 +1,6 @@
 #include "ir/flow_graph.h"
 
+#include <algorithm>
 #include <map>
 #include <string>
 #include <utility>
@@ -17,6 +18,7 @@ class Builder {
   explicit Builder(const Transaction& transaction) : transaction_(transaction) {}
 
   FlowGraph Build(const Statement& body) {
+    graph_.entries = {NodeId(0)};
     Block(body);
     // Whatever has nowhere to go has left the transaction.
     for (const Nodes* open : {&open_, &breaks_, &continues_}) {
@@ -79,6 +81,14 @@ class Builder {
     if (jumps.continues) continues_.push_back(node);
     for (const std::string& label : jumps.labels) gotos_.emplace_back(label, node);
     if (!jumps.falls_through) open_.clear();
+    if (statement.step.valid() &&
+        std::ranges::count(transaction_.breakpoints, statement.step.index(),
+                           &Breakpoint::position) != 0) {
+      open_.clear();
+      graph_.entries.push_back(AddStep({}));
+      graph_.nodes[node].resumes = graph_.entries.back();
+      throws_.push_back(graph_.entries.back());
+    }
   }
 
   void Branch(const Statement& statement) {
@@ -185,6 +195,25 @@ void CollectSteps(const Statement& statement, std::vector<StepId>& steps) {
 
 FlowGraph MakeFlowGraph(const Transaction& transaction, const Statement& body) {
   return Builder(transaction).Build(body);
+}
+
+std::vector<StepEnds> FindStepEnds(const Transaction& transaction, const Statement& body) {
+  const FlowGraph graph = MakeFlowGraph(transaction, body);
+  std::vector<StepEnds> all;
+  for (const NodeId entry : graph.entries) {
+    StepEnds& ends = all.emplace_back();
+    std::set<NodeId> seen;
+    for (Nodes work = {entry}; !work.empty();) {
+      const FlowNode& node = graph.nodes[work.back()];
+      work.pop_back();
+      if (node.resumes.valid())
+        ends.breakpoints.insert(std::ranges::find(graph.entries, node.resumes) -
+                                graph.entries.begin() - 1);
+      std::ranges::copy_if(node.next, std::back_inserter(work),
+                           [&](NodeId next) { return seen.insert(next).second; });
+    }
+  }
+  return all;
 }
 
 std::vector<StepId> StepsOf(const Statement& statement) {

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstdint>
+#include <set>
 #include <vector>
 
 #include "ir/id.h"
@@ -21,6 +22,9 @@ struct FlowNode {
   std::vector<NodeId> next;
   bool exits = false;  // the transaction may end after it, other than by an exception
 
+  // After a breakpoint's step, which has no `next`: where the transaction goes on, holding nothing.
+  NodeId resumes;
+
   bool IsGap() const { return block != nullptr; }
 };
 
@@ -29,9 +33,17 @@ struct FlowNode {
 struct FlowGraph {
   IdVector<NodeId, FlowNode> nodes;
   std::vector<StepId> order;
+  std::vector<NodeId> entries;  // the first node, then where each breakpoint resumes
 };
 
 FlowGraph MakeFlowGraph(const Transaction& transaction, const Statement& body);
+
+// The breakpoints, by number, that may be the next from one of a graph's entries.
+struct StepEnds {
+  std::set<std::size_t> breakpoints;
+};
+
+std::vector<StepEnds> FindStepEnds(const Transaction& transaction, const Statement& body);
 
 // The statement's steps, at any depth.
 std::vector<StepId> StepsOf(const Statement& statement);

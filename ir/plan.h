@@ -80,6 +80,23 @@ struct Move {
   Cost saving = 0;
 };
 
+using TypeSet = std::uint64_t;  // a bit for each type of a group
+
+// What a C++ transaction keeps out at one of its breakpoints, and in the step after it.
+struct Opening {
+  TypeSet bars = 0;
+  TypeSet bars_after = 0;
+  std::vector<std::string> admitted;  // of the types that the breakpoint names
+};
+
+// How a C++ transaction takes turns with those that have breakpoints; see passes/flow/admission.h.
+struct Admission {
+  std::uint64_t group = 0;
+  std::uint32_t type = 0;
+  TypeSet bars = 0;               // in its first step
+  std::vector<Opening> openings;  // one for each breakpoint
+};
+
 // The rungs of deadlock prevention, mildest first.
 enum class Rung : std::uint8_t { kNone, kOrder, kRestart, kGate };
 
@@ -92,6 +109,7 @@ struct Plan {
   std::optional<Statement> body;  // C++: the statements in their new order
   std::vector<Action> actions;    // by position, and in the order that they run
   std::vector<RootRelease> root_releases;
+  std::optional<Admission> admission;
   std::vector<Hold> holds;
   Cost cost = 0;
   Rung rung = Rung::kNone;
@@ -110,6 +128,13 @@ struct Dependency {
   std::string reason;
 };
 
+// What a transaction costs those of a type that its breakpoints name.
+struct Interleaving {
+  std::string type;
+  Cost cost = 0;
+  Cost unbroken_cost = 0;  // with no breakpoint
+};
+
 // A transaction's plan, and what a report sets beside it.
 struct PlannedTransaction {
   Plan plan;
@@ -117,6 +142,7 @@ struct PlannedTransaction {
   Cost strict_cost = 0;     // strict two-phase locking, in source order
   Cost unmoved_cost = 0;    // this protocol and lock order, in source order
   Cost unordered_cost = 0;  // this protocol and reordering, with deadlock allowed
+  std::vector<Interleaving> interleavings;  // C++
   // Enough of the dependencies to imply the rest.
   std::vector<Dependency> dependencies;
   bool dependencies_cut = false;  // there were too many to list

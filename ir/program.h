@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <map>
+#include <set>
 #include <string>
 #include <utility>
 #include <vector>
@@ -110,6 +111,18 @@ inline bool HasBreakpoints(const Program& program) {
   bool any = false;
   for (const Transaction& each : program.transactions) any = any || !each.breakpoints.empty();
   return any;
+}
+
+// The types that have a breakpoint, or that one names.
+inline std::set<std::string> TypesInBreakpoints(const Program& program) {
+  std::set<std::string> types;
+  for (const Transaction& each : program.transactions) {
+    for (const Breakpoint& point : each.breakpoints) {
+      types.insert(each.type);
+      types.insert(point.types.begin(), point.types.end());
+    }
+  }
+  return types;
 }
 
 }  // namespace lp

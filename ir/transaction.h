@@ -27,6 +27,8 @@ enum class Mode : std::uint8_t {
   kSharedIntentionExclusive,
 };
 
+inline bool OnlyReads(Mode mode) { return mode == Mode::kShared || mode == Mode::kIntentionShared; }
+
 // How emitted code finds a lock's address.
 enum class Naming : std::uint8_t {
   kFixed,    // `spelling` cannot fault, so it may be evaluated wherever it is in scope
@@ -43,6 +45,7 @@ struct Replay {
   std::vector<LockId> prerequisites;
   std::vector<StepId> renamed_by;  // it is valid only after the last of these
   StepId due;                      // the start of the outermost loop that it runs, if any
+  bool spans_breakpoint = false;   // so it serves only if the breakpoints are left out
 };
 
 // An expression within a step that is wrapped in a call, to take a lock where the step finds it.
@@ -136,6 +139,7 @@ struct WrittenLockStep {
 };
 
 // A place before access `position` of a transaction, where the given types may interleave.
+// In C++ it is the step of that number.
 struct Breakpoint {
   std::uint32_t position = 0;
   std::vector<std::string> types;
@@ -162,8 +166,8 @@ struct Transaction {
   IdVector<StepId, Step> steps;  // in source order
 
   std::vector<WrittenLockStep> written_locks;  // a script that is already locked
-  std::string type;                            // a script's: its name, unless `type` gives another
-  std::vector<Breakpoint> breakpoints;         // a script's, each between two accesses
+  std::string type;                            // its name, unless it is given another
+  std::vector<Breakpoint> breakpoints;         // in the order of the text
 
   // The rest is for C++.
   std::optional<Statement> body;
@@ -172,6 +176,7 @@ struct Transaction {
   std::vector<Fallback> fallbacks;         // those that the frontend chose
   std::vector<SourceRange> inner_markers;  // further markers in its text, which join it
   std::vector<SourceRange> unseen;         // text that the preprocessor skipped
+  SourceRange entered_under_lock;          // by hand-locked code, if it is anywhere
   bool keep_order = false;                 // reordering is off
 };
 

@@ -39,7 +39,7 @@ std::string CheckBreakpoints(const Program& program, Diagnostics& diagnostics) {
 
 void RefuseToRewriteBreakpoints(const Program& program, Diagnostics& diagnostics) {
   for (const Transaction& each : program.transactions) {
-    if (each.breakpoints.empty()) continue;
+    if (each.breakpoints.empty() || each.body) continue;
     diagnostics.push_back(Diagnose(Code::kRewriteBreakpoints, each.breakpoints[0].range));
     return;
   }

@@ -12,6 +12,7 @@
 #include "tools/check_script.h"
 #include "tools/commands.h"
 #include "tools/pipeline.h"
+#include "verify/breakpoint_search.h"
 
 namespace lp {
 
@@ -25,6 +26,7 @@ ExitStatus RunCheck(const InputOptions& input, const PlanOptions& plan, const st
     workspace = Load(input, progress);
     for (const LoadedProgram& loaded : workspace.programs) {
       if (loaded.program.language == Language::kCxx) {
+        CheckAssumptions(loaded.program, findings);
         progress.Set("following the locks");
         const cxx::Planner planner = [&](const Program& program, Diagnostics& diagnostics) {
           return PlanProgram(program, plan, diagnostics);

@@ -16,6 +16,7 @@
 #include "passes/plan_program.h"
 #include "tools/compile_commands.h"
 #include "tools/summarize.h"
+#include "verify/admission_search.h"
 #include "verify/breakpoint_search.h"
 #include "verify/flow_checker.h"
 #include "verify/plan_checker.h"
@@ -193,6 +194,15 @@ Workspace Load(const InputOptions& options, Progress& progress) {
 
 void CheckPlans(const LoadedProgram& loaded, Diagnostics& diagnostics) {
   CheckAssumptions(loaded.program, diagnostics);
+  if (loaded.program.language == Language::kCxx && HasBreakpoints(loaded.program) &&
+      !loaded.plan.transactions.empty()) {
+    const AdmissionVerdict verdict = ExploreAdmissions(loaded.program, loaded.plan, 2, UINT64_MAX);
+    if (verdict.faulty.valid()) {
+      const Transaction& faulty = loaded.program.transactions[verdict.faulty];
+      diagnostics.push_back(
+          Diagnose(Code::kPlanRejected, faulty.marker, {faulty.name, verdict.fault}));
+    }
+  }
   const Ranks ranks = RanksOf(loaded.program, loaded.plan);
   const std::set<ClassId> gated = GatedClasses(loaded.plan);
   const ScriptChecker checker(loaded.program, loaded.plan.options);

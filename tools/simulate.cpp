@@ -161,6 +161,9 @@ class Contest {
     if (HasBreakpoints(program)) {
       study_.notes.emplace_back(
           "The breakpoints are not used: every protocol here is serializable.");
+      for (Transaction& each : program.transactions) {
+        if (each.body) each.breakpoints.clear();
+      }
     }
     for (const Protocol protocol : protocols) {
       options.protocol = protocol;

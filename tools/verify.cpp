@@ -12,6 +12,7 @@
 #include "tools/breakpoints.h"
 #include "tools/commands.h"
 #include "tools/pipeline.h"
+#include "verify/admission_search.h"
 #include "verify/breakpoint_search.h"
 #include "verify/flow_runs.h"
 #include "verify/interleavings.h"
@@ -95,10 +96,11 @@ std::string Describe(const Counterexample& example, const std::vector<Column>& c
 }
 
 Outcome Conclude(const Verdict& verdict, const std::vector<Column>& columns,
-                 const std::string& scope, std::uint64_t budget) {
+                 const std::string& scope, std::uint64_t budget,
+                 std::string_view proven = "conflict-serializable") {
   if (verdict.counterexample) return {Describe(*verdict.counterexample, columns), true};
   if (verdict.complete) {
-    return {fmt::format("proven conflict-serializable and free of deadlock: {}, {}\n", scope,
+    return {fmt::format("proven {} and free of deadlock: {}, {}\n", proven, scope,
                         Count(verdict.states, "state"))};
   }
   const bool crowded = verdict.states < budget && !columns.empty();
@@ -126,7 +128,7 @@ void ReportStrayUnlocks(const Program& program, const LockedSteps& steps,
 // With breakpoints that is all of them, since they lock as they go.
 std::vector<Transaction> TakeLocked(Program& program) {
   std::vector<Transaction> locked;
-  const bool breakpoints = HasBreakpoints(program);
+  const bool breakpoints = HasBreakpoints(program) && program.language == Language::kScript;
   for (Transaction& each : std::exchange(program.transactions, {})) {
     if (each.written_locks.empty() && !breakpoints) {
       program.transactions.Add(std::move(each));
@@ -174,7 +176,15 @@ Outcome VerifyCxx(const LoadedProgram& loaded, const Sources& sources,
                   const VerifyOptions& options) {
   const Program& program = loaded.program;
   const FlowBounds bounds = {options.threads, options.objects, options.loop_bound};
-  const FlowVerdict result = ExploreFlows(program, loaded.plan, bounds, options.budget);
+  FlowVerdict result = ExploreFlows(program, loaded.plan, bounds, options.budget);
+  if (HasBreakpoints(program) && !result.faulty.valid()) {
+    AdmissionVerdict turns =
+        ExploreAdmissions(program, loaded.plan, bounds.threads, options.budget);
+    result.faulty = turns.faulty;
+    result.fault = std::move(turns.fault);
+    result.verdict.states += turns.states;
+    result.verdict.complete = result.verdict.complete && turns.complete;
+  }
   if (result.faulty.valid()) {
     return {Printable(fmt::format("fault in {}: {}", program.transactions[result.faulty].name,
                                   result.fault)) +
@@ -205,7 +215,7 @@ Outcome VerifyCxx(const LoadedProgram& loaded, const Sources& sources,
   return Conclude(
       result.verdict, columns,
       scope + (partial ? ", leaving out the nodes of walks and the rows that a table covers" : ""),
-      options.budget);
+      options.budget, HasBreakpoints(program) ? "relatively consistent" : "conflict-serializable");
 }
 
 }  // namespace
@@ -225,7 +235,7 @@ ExitStatus RunVerify(const InputOptions& input, const PlanOptions& plan,
       for (const Transaction& each : program.transactions) {
         if (program.language == Language::kScript) unknown.erase(each.name);
       }
-      CheckAssumptions(program, findings);
+      if (program.language == Language::kScript) CheckAssumptions(program, findings);
       for (const Transaction& each : locked.emplace_back(TakeLocked(program))) {
         ReportStrayUnlocks(program, WrittenSteps(each), workspace.diagnostics);
       }

@@ -162,7 +162,10 @@ class BreakpointSearch {
 void CheckAssumptions(const Program& program, Diagnostics& diagnostics) {
   if (!HasBreakpoints(program)) return;
   std::vector<const Transaction*> transactions;
-  for (const Transaction& each : program.transactions) transactions.push_back(&each);
+  const std::set<std::string> concerned = TypesInBreakpoints(program);
+  for (const Transaction& each : program.transactions) {
+    if (concerned.contains(each.type)) transactions.push_back(&each);
+  }
   const TypeTable types(transactions);
   for (const Transaction& each : program.transactions) {
     for (const Breakpoint& point : each.breakpoints) {

@@ -1,4 +1,4 @@
-// A script's breakpoints: whether they keep Assumptions 7.1 and 7.2, and a search through every
+// Whether breakpoints keep Assumptions 7.1 and 7.2; and for a script, a search through every
 // schedule that the runtime's own grant logic allows. The transactions have at most 64 types.
 #pragma once
 

@@ -32,6 +32,7 @@ struct Paths {
   History with;
   History without;
   bool dropped = false;  // on some path it has been released
+  bool kept = false;     // on some path it has been taken since, under any meaning of its name
 
   void Become(bool held) { (held ? with : without).Join(std::exchange(held ? without : with, {})); }
   bool operator==(const Paths&) const = default;
@@ -57,9 +58,12 @@ Fault CheckOrder(const Transaction& transaction, const Plan& plan) {
         return Meet(one.writes, other.reads) || Meet(one.writes, other.writes) ||
                Meet(one.writes, other.marks) || Meet(one.marks, other.reads);
       };
-      if (transaction.keep_order || disturbs(early, late) || disturbs(late, early) ||
-          early.may_leave || (late.may_leave && !early.only_declares) ||
-          (early.may_fail && late.has_effect)) {
+      const auto between = [&](const Breakpoint& point) {
+        return plan.order[j].index() <= point.position && point.position <= plan.order[i].index();
+      };
+      if (transaction.keep_order || std::ranges::any_of(transaction.breakpoints, between) ||
+          disturbs(early, late) || disturbs(late, early) || early.may_leave ||
+          (late.may_leave && !early.only_declares) || (early.may_fail && late.has_effect)) {
         return "step " + std::to_string(plan.order[i].index() + 1) +
                " has passed a step that it depends on";
       }
@@ -211,6 +215,7 @@ class Checker {
         if (!node.IsGap()) passed_by = paths.without;
         paths.Become(Takes(action));
         paths.dropped = !Takes(action);
+        paths.kept = Takes(action);
       } else if (Takes(action) && naming != Naming::kHidden && paths.without.exists &&
                  Supports(id, action.lock)) {
         return "is not held when '" + plan_.locks[action.lock].name + "' is taken";
@@ -226,6 +231,7 @@ class Checker {
         if (Takes(action)) history->highest = std::max(history->highest, Rank(action.lock));
       }
     }
+    if (node.resumes.valid() && paths.kept) return "is held at a breakpoint";
     if (!node.step.valid()) return std::nullopt;
     const Step& step = transaction_.steps[node.step];
     if (Fault fault = CheckUses(id, step, paths)) return fault;
@@ -239,8 +245,9 @@ class Checker {
 
   Fault CheckLock(LockId id) const {
     IdVector<NodeId, Paths> reaching(graph_.nodes.size());
-    reaching[NodeId(0)].without.exists = true;
-    for (std::set<NodeId> work = {NodeId(0)}; !work.empty();) {
+    for (const NodeId entry : graph_.entries)
+      reaching[entry].without = {.exists = true, .had_effect = entry != NodeId(0)};
+    for (std::set<NodeId> work(graph_.entries.begin(), graph_.entries.end()); !work.empty();) {
       const NodeId at = work.extract(work.begin()).value();
       Paths paths = reaching[at];
       if (Fault fault = Pass(id, at, paths)) return fault;
@@ -250,6 +257,7 @@ class Checker {
         into.with.Join(paths.with);
         into.without.Join(paths.without);
         into.dropped = into.dropped || paths.dropped;
+        into.kept = into.kept || paths.kept;
         if (into != before) work.insert(next);
       }
     }

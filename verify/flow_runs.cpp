@@ -97,7 +97,10 @@ class Walker {
 
   void Run(std::uint64_t budget, FlowVerdict& result) {
     std::set<Key> seen;
-    work_.push_back({.slots = IdVector<LockId, Slot>(plan_.locks.size())});
+    for (const NodeId entry : graph_.entries)
+      work_.push_back({.node = entry,
+                       .slots = IdVector<LockId, Slot>(plan_.locks.size()),
+                       .had_effect = entry != NodeId(0)});
     while (!work_.empty() && fault_.empty()) {
       Point point = std::move(work_.back());
       work_.pop_back();

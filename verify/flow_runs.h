@@ -2,6 +2,7 @@
 //
 // A run is one path through a planned transaction, with one choice of the mutex that each name
 // means. Its lock calls behave as the runtime's do, and it becomes a list of locked steps.
+// A breakpoint ends one run and begins another.
 #pragma once
 
 #include <cstddef>

@@ -1,11 +1,13 @@
 // Farrag's bank. Transfers interleave with each other, and an audit always sees the right total.
 //
-//   c++ -std=c++17 -pthread -Iruntime examples/breakpoints/bank.cpp -o bank && ./bank
-#include <lockplace/breakpoints.h>
+//   lockplace rewrite examples/breakpoints/bank.cpp -o locked.cpp
+//   c++ -std=c++17 -pthread -Iruntime locked.cpp -o bank && ./bank
+#include <lockplace/lockplace.h>
 
+#include <array>
 #include <atomic>
 #include <cstdio>
-#include <deque>
+#include <mutex>
 #include <random>
 #include <thread>
 #include <vector>
@@ -16,62 +18,49 @@ constexpr std::size_t kAccounts = 6;
 constexpr long kOpening = 100;
 constexpr long kTotal = kOpening * kAccounts;
 
-class Bank {
- public:
-  Bank() {
-    while (accounts_.size() < kAccounts) accounts_.emplace_back(manager_, kOpening);
-  }
-
-  bool Transfer(std::size_t from, std::size_t to, long amount) {
-    return manager_.Run("transfer", [&](lockplace::LongTransaction& transaction) {
-      const long balance = transaction.ReadForUpdate(accounts_[from]);
-      if (balance < amount) return false;
-      transaction.Write(accounts_[from], balance - amount);
-      transaction.Breakpoint();  // other transfers may use `from`; an audit may not
-      std::this_thread::yield();
-      transaction.Write(accounts_[to], transaction.ReadForUpdate(accounts_[to]) + amount);
-      return true;
-    });
-  }
-
-  long Audit() {
-    return manager_.Run("audit", [&](lockplace::LongTransaction& transaction) {
-      long total = 0;
-      for (const auto& account : accounts_) total += transaction.Read(account);
-      return total;
-    });
-  }
-
- private:
-  lockplace::BreakpointManager manager_{{{"transfer", {{"transfer"}}}, {"audit", {}}}};
-  std::deque<lockplace::Entity<long>> accounts_;
+struct Account {
+  std::mutex mu;
+  long balance LP_GUARDED_BY(mu) = kOpening;
 };
 
-int Run() {
-  Bank bank;
+using Accounts = std::array<Account, kAccounts>;
+
+LP_UNSHARED void Clear() { std::this_thread::yield(); }
+
+bool Transfer(Account& from, Account& to, long amount) {
+  LP_TRANSACTION();
+  if (from.balance < amount) return false;
+  from.balance -= amount;
+  LP_BREAKPOINT(Transfer);  // other transfers may use `from`; an audit may not
+  LP_DURATION(20);
+  Clear();
+  to.balance += amount;
+  return true;
+}
+
+long Audit(Accounts& accounts) {
+  LP_TRANSACTION();
+  long total = 0;
+  for (const Account& account : accounts) total += account.balance;
+  return total;
+}
+
+}  // namespace
+
+int main() {
+  Accounts accounts;
   std::atomic<int> wrong = 0;
   std::vector<std::thread> tellers(4);
   unsigned seed = 0;
   for (std::thread& teller : tellers) {
     teller = std::thread([&, random = std::mt19937(++seed)]() mutable {
       for (int round = 0; round < 200; ++round) {
-        bank.Transfer(random() % kAccounts, random() % kAccounts, 7);
-        if (round % 4 == 0 && bank.Audit() != kTotal) ++wrong;
+        Transfer(accounts[random() % kAccounts], accounts[random() % kAccounts], 7);
+        if (round % 4 == 0 && Audit(accounts) != kTotal) ++wrong;
       }
     });
   }
   for (std::thread& teller : tellers) teller.join();
-  std::printf("total %ld, wrong audits %d\n", bank.Audit(), wrong.load());
-  return wrong == 0 && bank.Audit() == kTotal ? 0 : 1;
-}
-
-}  // namespace
-
-int main() {
-  try {
-    return Run();
-  } catch (...) {
-    std::fputs("stopped by an exception\n", stderr);
-    return 1;
-  }
+  std::printf("total %ld, wrong audits %d\n", Audit(accounts), wrong.load());
+  return wrong == 0 && Audit(accounts) == kTotal ? 0 : 1;
 }

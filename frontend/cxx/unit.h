@@ -159,6 +159,8 @@ struct Stmt {
     kGoto,
     kTransaction,  // the marker
     kKeepOrder,
+    kBreakpoint,  // `text` lists its types
+    kType,        // `text` is its name
     kDuration,
     kRepeats,
   };

@@ -48,6 +48,8 @@ void FindClean(const FlowGraph& graph, const IdVector<StepId, Step>& steps, Live
   std::vector<NodeId> work;
   for (const NodeId id : graph.nodes.ids()) {
     if (has_effect(id)) work.push_back(id);
+    // Others may have acted on what came before a breakpoint.
+    if (const NodeId resumes = graph.nodes[id].resumes; resumes.valid()) work.push_back(resumes);
   }
   while (!work.empty()) {
     const NodeId id = work.back();

@@ -10,9 +10,6 @@
 namespace lp {
 namespace {
 
-// For costs: how many mutexes an exclusive gate keeps from others.
-constexpr Cost kGateBreadth = 16;
-
 enum class Way : std::uint8_t { kOrdered, kTried, kClaimed, kCovered };
 
 // A lock that cannot be taken its way.
@@ -107,11 +104,13 @@ class Placer {
       return Hide(late.lock, "no place ahead of its use can compute the mutex's address");
     }
     const bool replayed = lock.collects && !plain.collects;
+    const bool can_replay =
+        plain.replay && (!plain.replay->spans_breakpoint || transaction_.breakpoints.empty());
     const bool can_try = !late.needs_gate && Ordering() &&
-                         (plain.inline_sites.empty() || plain.replay) &&
+                         (plain.inline_sites.empty() || can_replay) &&
                          classes_[plain.lock_class].can_try;
     lock = plain;
-    if (plain.replay && !replayed) {
+    if (can_replay && !replayed) {
       lock.naming = Naming::kFixed;
       lock.collects = true;
       lock.inline_sites.clear();
@@ -225,6 +224,11 @@ class Placer {
                                                     : kNothing;
   }
 
+  bool BeforeBreakpoint(NodeId gap) const {
+    const std::vector<NodeId>& next = graph_.nodes[gap].next;
+    return !next.empty() && graph_.nodes[next.front()].resumes.valid();
+  }
+
   // A root may go once a node is held, if the transaction has taken all its other locks.
   void ReleaseRoots(NodeId gap) {
     const Decision& decision = decisions_[gap];
@@ -332,6 +336,7 @@ class Placer {
     decision = {.release = LockSet(plan_.locks.size())};
     if (const std::optional<Lateness> late = Grow(gap, state, decision.take)) return late;
     const LockSet dead = state.may & ~ahead_->live[gap];
+    if (BeforeBreakpoint(gap)) decision.release = dead;
     const LockSet spare =
         PointAfter(gap).kept.empty() ? dead : state.may & ~ahead_->firmly_live[gap];
     if (request_.protocol == Protocol::kStrictTwoPhase || spare.none()) return std::nullopt;
@@ -351,7 +356,7 @@ class Placer {
     const LockSet none(plan_.locks.size());
     states_ = IdVector<NodeId, State>(graph_.nodes.size(), {none, none});
     decisions_ = IdVector<NodeId, Decision>(graph_.nodes.size(), {none, none});
-    states_[NodeId(0)].reached = true;
+    for (const NodeId entry : graph_.entries) states_[entry].reached = true;
     for (bool changed = true; changed;) {
       changed = false;
       for (const NodeId id : graph_.nodes.ids()) {
@@ -391,7 +396,7 @@ class Placer {
     for (const FlowNode* node = &graph_.nodes[gap]; !has_destructors_;
          node = &graph_.nodes[node->next.front()]) {
       if (node->step.valid() && transaction_.steps[node->step].duration > 0) return false;
-      if (node->next.empty()) return true;
+      if (node->next.empty()) return !node->resumes.valid();
       if (node->next.size() > 1 || &graph_.nodes[node->next.front()] <= node) return false;
     }
     return false;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "cost/cost.h"
+#include "passes/flow/admission.h"
 #include "passes/flow/place_tree.h"
 #include "passes/flow/reorder_flow.h"
 #include "passes/lock_order.h"
@@ -133,6 +134,23 @@ void PriceFallbacks(const FlowRequest& request, Plan& plan) {
     fallback.cost = price->second;
   }
   plan.fallbacks.insert(plan.fallbacks.begin(), all.begin(), all.end());
+}
+
+// For each type that a breakpoint names: the cost with only the breakpoints that let it in.
+std::vector<Interleaving> PriceBreakpoints(const FlowRequest& request, const Plan& plan) {
+  const auto cost_to = [&](const std::string& type) {
+    const Transaction seen = AsSeenBy(request.transaction, *plan.admission, type);
+    return PlaceFlow({request.program, seen, request.protocol, request.ranks, request.demands},
+                     *plan.body)
+        .cost;
+  };
+  std::set<std::string> types;
+  for (const Breakpoint& point : request.transaction.breakpoints)
+    types.insert(point.types.begin(), point.types.end());
+  std::vector<Interleaving> prices;
+  prices.reserve(types.size());
+  for (const std::string& type : types) prices.push_back({type, cost_to(type), cost_to("")});
+  return prices;
 }
 
 bool MustPrecede(const Program& program, ClassId first, ClassId second) {
@@ -266,6 +284,10 @@ ProgramPlan PlanFlows(const Program& program, const PlanOptions& options,
         result.lock_order_optimal && (!could_move || result.lock_order.size() < 2);
     result.transactions.Add(std::move(planned));
   }
+  PlanAdmissions(program, result, found);
+  for (const TransactionId id : demands.ids())
+    result.transactions[id].interleavings =
+        PriceBreakpoints(request(id), result.transactions[id].plan);
   diagnostics.insert(diagnostics.end(), found.begin(), found.end());
   if (HasErrors(found)) result.transactions = {};
   return result;

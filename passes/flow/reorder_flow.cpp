@@ -136,7 +136,7 @@ Permutation EffectsLast(const Transaction& transaction, const std::vector<Movabl
 bool IsStraightLine(const Transaction& transaction) {
   const auto simple = [](const Statement& each) { return each.kind == Statement::Kind::kSimple; };
   return std::ranges::all_of(transaction.body->children, simple) &&
-         transaction.body->children.size() <= kMostStatements;
+         transaction.breakpoints.empty() && transaction.body->children.size() <= kMostStatements;
 }
 
 // Every step holds at least the locks that it uses.
@@ -253,6 +253,7 @@ class Reorderer {
            (move.earlier ? "moved before " : "moved after ") + named(move.other) + ": " + why,
            std::max(move.saving, 0.0)});
     }
+    if (!transaction_.breakpoints.empty()) return;  // the sequence knows nothing of them
     const std::optional<StepMove> blocked = FindBlockedMove(block.sequence, order);
     if (!blocked || movable(blocked->step) == nullptr || movable(blocked->other) == nullptr ||
         !movable(blocked->step)->first_step.valid() ||

@@ -84,7 +84,7 @@ std::optional<std::string> FindDependency(const Transaction& transaction, const 
     return "one may run out of memory, and the other's write would show";
   }
   if (earlier.pinned || later.pinned)
-    return "a label, a jump or a destructor holds one of them in place";
+    return "a label, jump, destructor or breakpoint holds one of them in place";
   return std::nullopt;
 }
 

@@ -2,6 +2,7 @@
 // rewritten code calls. C++17, GCC or Clang, no library to link.
 #pragma once
 
+#include "detail/admission.h"
 #include "detail/guard.h"
 #include "detail/plan.h"
 #include "detail/walk.h"
@@ -16,6 +17,12 @@
 #define LP_DURATION(n) ::lockplace::detail::Duration(n)
 // The next loop runs about n times, or the next `if` is taken with probability n.
 #define LP_REPEATS(n) ::lockplace::detail::Repeats(n)
+
+// Transactions of these types may run here, and see the work so far. This gives up
+// serializability.
+#define LP_BREAKPOINT(...) ::lockplace::detail::Breakpoint(#__VA_ARGS__)
+// The enclosing transaction has this type, and not the name of its function.
+#define LP_TYPE(name) ::lockplace::detail::Type(#name)
 
 // Runs a callable when the thread's outermost transaction has ended, or at once outside any.
 // The transaction's own variables are gone by then: capture them by value.
@@ -72,6 +79,8 @@ __attribute__((error(
 Unrewritten() noexcept;
 
 inline void KeepOrder() noexcept {}
+inline void Breakpoint(const char* /*types*/) noexcept {}
+inline void Type(const char* /*name*/) noexcept {}
 inline void Duration(double /*units*/) noexcept {}
 inline void Repeats(double /*times*/) noexcept {}
 

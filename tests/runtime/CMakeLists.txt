@@ -39,7 +39,7 @@ runtime_program(breakpoint_tests TSAN OPTIONS -O0 SOURCES breakpoints_test.cpp)
 target_link_libraries(breakpoint_tests PRIVATE runtime_test_main)
 runtime_test(breakpoint_tests breakpoint_tests)
 runtime_program(breakpoint_bank TSAN OPTIONS -O0
-  SOURCES ${PROJECT_SOURCE_DIR}/examples/breakpoints/bank.cpp)
+  SOURCES ${PROJECT_SOURCE_DIR}/examples/breakpoints/undo_bank.cpp)
 runtime_test(breakpoint_bank breakpoint_bank)
 
 find_package(absl CONFIG QUIET)

@@ -1,8 +1,10 @@
 // The placer and the checker of C++ plans, on scripts dressed as C++.
 #include <doctest/doctest.h>
 
+#include "passes/flow/admission.h"
 #include "passes/flow/place_flow.h"
 #include "tests/unit/script_support.h"
+#include "verify/admission_search.h"
 #include "verify/flow_checker.h"
 
 namespace lp::test {
@@ -75,6 +77,65 @@ TEST_CASE("the checker of flows rejects planted faults") {
     expected = "'a' is taken without its gate";
   }
   CHECK(CheckFlowPlan(transaction, plan, ranks, gated).value_or("accepted") == expected);
+}
+
+// A script's breakpoint stands before a step; here it is that step.
+struct Admitted {
+  explicit Admitted(const std::string& text) : program(Parsed(text).program) {
+    for (Transaction& each : program.transactions) {
+      each = WithBody(each);
+      plan.transactions.Add({.plan = {.body = each.body}});
+    }
+    Diagnostics diagnostics;
+    PlanAdmissions(program, plan, diagnostics);
+  }
+  std::optional<Admission>& Of(std::size_t index) {
+    return plan.transactions[TransactionId(index)].plan.admission;
+  }
+  std::string Fault() const { return ExploreAdmissions(program, plan, 3, UINT64_MAX).fault; }
+
+  Program program;
+  ProgramPlan plan;
+};
+
+TEST_CASE("no type runs at a breakpoint that does not name it, whatever the breakpoints are") {
+  Random random(11);
+  for (int i = 0; i < 60; ++i) {
+    std::string text;
+    for (const char* name : {"a", "b", "c"}) {
+      text += std::string("transaction ") + name + ": w.x";
+      for (auto points = random.Below(3); points > 0; --points) {
+        const char* const sets[] = {"a", "b", "c", "a, b", "a, c", "b, c", "a, b, c"};
+        text += std::string(", b(") + sets[random.Below(7)] + "), w.x, w.x";
+      }
+      text += "\n";
+    }
+    CAPTURE(text);
+    CHECK(Admitted(text).Fault().empty());
+  }
+}
+
+TEST_CASE("the search of admissions finds planted faults") {
+  Admitted admitted(
+      "transaction t: w.x, b(u), w.x, w.x, b(v), w.x\ntransaction u: r.x\ntransaction v: w.x, w.y\n"
+      "transaction far: r.y\ntransaction apart: w.z\n");
+  REQUIRE(admitted.Fault().empty());
+  CHECK(!admitted.Of(4));
+  Admission& host = *admitted.Of(0);
+  std::string expected;
+  SUBCASE("a type stays in after its breakpoint") {
+    host.openings[0].bars_after = host.openings[0].bars;
+    expected = "'u' can run at its breakpoint number 2, which does not name it";
+  }
+  SUBCASE("a type gets in early") {
+    host.bars &= ~(TypeSet{1} << admitted.Of(2)->type);
+    expected = "'v' can run at its breakpoint number 1, which does not name it";
+  }
+  SUBCASE("one that conflicts at second hand is left out") {
+    admitted.Of(3).reset();
+    expected = "it is not admitted together with those that it conflicts with";
+  }
+  CHECK(admitted.Fault() == expected);
 }
 
 }  // namespace

@@ -172,6 +172,7 @@ InstanceId Evaluator::Require(const Expr& expr, const Value& mutex, const void* 
 }
 
 void Evaluator::NoteNeed(InstanceId instance, bool writes, const std::string& data, bool at_edge) {
+  if (instance == lapsed_) return Report(Code::kUsedAfterBreakpoint, {});
   if (basis_ != nullptr) basis_->needs.Add(instance);
   if (facts_.instances[instance].node_part != NodePart::kNone)
     return NoteNodeUse(facts_.instances[instance], at_edge);

@@ -130,7 +130,29 @@ void Evaluator::Declare(const Stmt& statement) {
   for (const Local& local : statement.declares) {
     if (local.type == Key::kNone) continue;
     const Value object = LocalCell(local.key, local.type, local.name);
-    cells_[object.slots.begin()->cell].exempt = local.unshared;
+    Cell& cell = cells_[object.slots.begin()->cell];
+    cell.exempt = local.unshared;
+    // Each time round a loop it is a new variable.
+    for (const Key field : std::exchange(cell.lapsed, {}))
+      cell.contents[field].carriers.Remove(lapsed_);
+  }
+}
+
+// What came from guarded data is carried, from a breakpoint on, by a lock that cannot be had.
+void Evaluator::LapsePointers() {
+  if (!lapsed_.valid()) lapsed_ = facts_.instances.Add({});
+  const auto lapse = [&](Value& value) {
+    return (!value.owners.empty() || !value.carriers.empty()) && value.carriers.Add(lapsed_);
+  };
+  if (lapse(stashed_)) ++changes_;
+  for (Cell& cell : cells_) {
+    if (cell.life == Cell::Life::kCallee) continue;
+    if (lapse(cell.published)) ++changes_;
+    for (auto& [field, value] : cell.contents) {
+      if (cell.life == Cell::Life::kTemporary || !lapse(value)) continue;
+      cell.lapsed.Add(field);
+      if (cell.ever_lapsed.Add(field)) ++changes_;
+    }
   }
 }
 
@@ -287,7 +309,12 @@ void Evaluator::ExecuteParts(const Stmt& statement) {
     case StmtKind::kCase:
       returns_ += within;
       return;
+    case StmtKind::kBreakpoint:
+      // In a callee it does nothing: that transaction has joined this one.
+      if (inside_ && !in_step_) LapsePointers();
+      return;
     case StmtKind::kTransaction:
+    case StmtKind::kType:
     case StmtKind::kKeepOrder:
     case StmtKind::kDuration:
     case StmtKind::kRepeats:

@@ -60,6 +60,8 @@ class Evaluator {
     bool is_parameter = false;
     std::map<Key, Value> contents;         // where each field may point
     Value published = Value::Unreached();  // the shared memory that it can be reached from
+    SmallSet<Key> lapsed;  // the fields that a breakpoint has marked, since it was declared
+    SmallSet<Key> ever_lapsed;
   };
 
   struct Context {
@@ -123,6 +125,7 @@ class Evaluator {
   void ExecuteBranches(const Stmt& statement);
   void ExecuteClause(const Stmt& statement, Role role, const std::vector<Expr>& clause);
   void Declare(const Stmt& statement);
+  void LapsePointers();
   void Catch(const Stmt& attempt);
   void CleanUp(const Stmt& statement);
   void BeginTransaction();
@@ -266,6 +269,7 @@ class Evaluator {
   std::set<CellId> named_cells_;  // those whose contents have names that this step made
   Value thrown_;                  // stands for every exception
   Value stashed_;                 // the locks of what has been stored in memory that needs none
+  InstanceId lapsed_;             // stands for the locks that a breakpoint has released
   std::size_t deepest_call_ = 0;  // that is followed in hand-locked code
   std::uint64_t changes_ = 0;
   int pass_ = 0;

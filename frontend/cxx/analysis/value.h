@@ -35,6 +35,10 @@ class SmallSet {
     return size() != before;
   }
 
+  void Remove(const T& value) {
+    values_.erase(std::remove(values_.begin(), values_.end(), value), values_.end());
+  }
+
   bool Contains(const T& value) const { return std::binary_search(begin(), end(), value); }
   bool Meets(const SmallSet& other) const {
     return std::any_of(begin(), end(), [&](const T& value) { return other.Contains(value); });

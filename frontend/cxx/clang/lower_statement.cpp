@@ -16,6 +16,8 @@ std::optional<StmtKind> HookKind(const clang::Stmt* statement) {
   if (callee == nullptr || callee->getIdentifier() == nullptr) return std::nullopt;
   for (const auto& [name, kind] : {std::pair("Unrewritten", StmtKind::kTransaction),
                                    {"KeepOrder", StmtKind::kKeepOrder},
+                                   {"Breakpoint", StmtKind::kBreakpoint},
+                                   {"Type", StmtKind::kType},
                                    {"Duration", StmtKind::kDuration},
                                    {"Repeats", StmtKind::kRepeats}}) {
     if (callee->getName() == name &&
@@ -235,8 +237,13 @@ Stmt BodyLowering::Simple(const clang::Stmt* statement) {
   if (const std::optional<StmtKind> hook = HookKind(statement)) {
     const auto* call = llvm::cast<clang::CallExpr>(statement);
     simple.kind = *hook;
-    if (call->getNumArgs() == 1)
+    const clang::Expr* argument =
+        call->getNumArgs() == 1 ? call->getArg(0)->IgnoreImplicit() : nullptr;
+    if (const auto* names = llvm::dyn_cast_or_null<clang::StringLiteral>(argument)) {
+      simple.text = names->getBytes();
+    } else if (argument != nullptr) {
       simple.number = Constant(call->getArg(0), unit_.context()).value_or(-1);
+    }
     if (*hook == StmtKind::kTransaction &&
         !positions_.Exact(call->getSourceRange())
              .Contains(positions_.Expanded(call->getSourceRange()))) {

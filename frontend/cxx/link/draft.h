@@ -48,6 +48,7 @@ struct Draft {
   IdVector<LockId, DraftLock> locks;
   std::vector<DraftDestruction> destructions;
   std::vector<HandLock> held_on_entry;
+  Span entered_under_lock;  // by a caller
   std::map<Key, std::string> place_names;
   std::vector<Fallback> fallbacks;
   bool all_exclusive = false;

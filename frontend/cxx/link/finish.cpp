@@ -107,6 +107,11 @@ Transaction Finish(const Index& index, const Sources& sources, const LockClasses
   result.walk = std::move(draft.walk);
   result.fallbacks = std::move(draft.fallbacks);
   result.inner_markers = shape.inner_markers;
+  result.type = shape.type;
+  result.breakpoints = shape.breakpoints;
+  if (draft.entered_under_lock.valid())
+    result.entered_under_lock = index.Range(draft.entered_under_lock);
+  if (!draft.held_on_entry.empty()) result.entered_under_lock = result.marker;
   const bool has_directive = HasDirective(sources.Text(result.range));
   result.keep_order = shape.keep_order || shape.has_gotos || has_directive;
   if (has_directive) result.unseen = Unseen(index, sources, whole);
@@ -116,7 +121,7 @@ Transaction Finish(const Index& index, const Sources& sources, const LockClasses
     if (program.classes[each.lock.lock_class].parent.valid() && each.parents.size() == 1)
       each.lock.parent = each.parents.front();
     each.lock.bypasses_mutex = each.direct;
-    const auto repeats = [&](StepId step) { return shape.IsInLoop(shape.steps[step].node); };
+    const auto repeats = [&](StepId step) { return shape.Accumulates(shape.steps[step].node); };
     if (std::ranges::any_of(each.lock.renamed_by, repeats)) each.lock.breadth = kSetBreadth;
     result.locks.Add(std::move(each.lock));
   }

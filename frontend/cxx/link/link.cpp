@@ -5,6 +5,7 @@
 #include "frontend/cxx/analysis/evaluator.h"
 #include "frontend/cxx/analysis/walk.h"
 #include "frontend/cxx/frontend.h"
+#include "frontend/cxx/link/breakpoints.h"
 #include "frontend/cxx/link/fallbacks.h"
 #include "frontend/cxx/link/finish.h"
 #include "frontend/cxx/link/hand_locks.h"
@@ -139,6 +140,7 @@ LinkedProgram LinkIndex(const Index& index, const Sources& sources, Diagnostics&
   for (const auto& unit : index.units()) linked.main_files.push_back(index.File(unit->main_file));
   std::vector<std::vector<Version>> transactions = FindTransactions(index, sources, diagnostics);
   CheckDeclarations(index, diagnostics);
+  FindStrayBreakpoints(index, transactions, diagnostics);
   if (transactions.empty() || HasErrors(diagnostics)) return linked;
 
   HandLocking hand = FindHandLocking(index);
@@ -168,6 +170,13 @@ LinkedProgram LinkIndex(const Index& index, const Sources& sources, Diagnostics&
     draft.name = UniqueName(draft.name, names);
     ids[draft.marker] = TransactionId(drafts.size() - 1);
     versions.clear();
+  }
+
+  ResolveTypes(drafts, diagnostics);
+  for (const Entry& entry : hand.entries) {
+    if (ids.contains(entry.marker))
+      drafts[ids[entry.marker].index()].entered_under_lock =
+          entry.span.valid() ? entry.span : entry.marker;
   }
 
   Program& program = linked.program;

@@ -1,6 +1,7 @@
 #include "frontend/cxx/link/replay.h"
 
 #include "frontend/cxx/analysis/walk.h"
+#include "frontend/cxx/link/breakpoints.h"
 
 namespace lp::cxx {
 namespace {
@@ -56,6 +57,8 @@ class Replayer {
       if (changes && !replayed_.contains(step)) barriers_.insert(step);
     }
     replay_.renamed_by = {barriers_.begin(), barriers_.end()};
+    replay_.spans_breakpoint =
+        SpansBreakpoint(shape_, *replayed_.begin(), NamingSteps(draft_, lock_).back(), replay_.due);
     return replay_;
   }
 

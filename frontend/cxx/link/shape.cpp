@@ -1,5 +1,7 @@
 #include "frontend/cxx/link/shape.h"
 
+#include <llvm/ADT/StringExtras.h>
+
 #include "frontend/cxx/analysis/walk.h"
 
 namespace lp::cxx {
@@ -78,6 +80,21 @@ bool HasCleanup(const Stmt* statement) {
                               [](const Stmt& each) { return !each.cleanup.empty(); }));
 }
 
+// The names of LP_BREAKPOINT or LP_TYPE; nothing if one is not a name.
+std::optional<std::vector<std::string>> TypeNames(llvm::StringRef list) {
+  std::vector<std::string> names;
+  for (llvm::StringRef name : llvm::split(list, ',')) {
+    name = name.trim();
+    name.consume_front("::");
+    const auto fits = [](unsigned char c) {
+      return std::isalnum(c) != 0 || c == '_' || c == ':' || c > 127;
+    };
+    if (name.empty() || !std::ranges::all_of(name, fits)) return std::nullopt;
+    names.push_back(name.str());
+  }
+  return names;
+}
+
 class Builder {
  public:
   Builder(const Index& index, const Sources& sources, Diagnostics& diagnostics)
@@ -113,6 +130,12 @@ class Builder {
     for (const Version& version : versions) blocks.push_back(version.block);
     Block(blocks, {}, begin, false);
     if (failed_) return std::nullopt;
+    // Nothing moves across a breakpoint, nor across a statement that has one inside.
+    for (const Breakpoint& point : shape_.breakpoints) {
+      for (ShapeId id = shape_.steps[StepId(point.position)].node; id.valid();
+           id = shape_.nodes[id].parent)
+        shape_.nodes[id].statement.pinned = true;
+    }
     return std::move(shape_);
   }
 
@@ -222,6 +245,25 @@ class Builder {
     (hint.kind == StmtKind::kDuration ? duration_ : repeats_) = hint.number;
   }
 
+  void NoteType(const Stmt& hint) {
+    const auto names = TypeNames(hint.text);
+    if (!names || names->size() > 1) return Fail(Code::kBadType, hint.span, "this is not one name");
+    if (!shape_.type.empty()) Fail(Code::kBadType, hint.span, "the transaction has a type already");
+    shape_.type = names->front();
+  }
+
+  StepId AddBreakpoint(const Stmt& point, ShapeId id) {
+    const auto names = TypeNames(point.text);
+    if (!names) Fail(Code::kBadType, point.span, "this is not a list of names");
+    if (shape_.has_gotos)
+      Fail(Code::kUnsupported, point.span, "a breakpoint in a function with a goto");
+    const StepId step = AddStep(id, Role::kValue, point.span, frequency_);
+    shape_.breakpoints.push_back({static_cast<std::uint32_t>(step.index()),
+                                  names.value_or(std::vector<std::string>()),
+                                  index_.Range(point.span)});
+    return step;
+  }
+
   ShapeId Simple(const Versions& versions, ShapeId parent) {
     const ShapeId id = AddNode(versions, parent, Statement::Kind::kSimple);
     const Stmt& first = *versions.front();
@@ -240,12 +282,17 @@ class Builder {
       Any(*each, [&](const Stmt& inner) {
         if (inner.kind == StmtKind::kTransaction && &inner != each)
           Fail(Code::kMisplacedMarker, inner.span);
+        if (NamesTypes(inner) && &inner != each)
+          Fail(Code::kMisplacedBreakpoint, inner.span,
+               "in a macro's block, an expression or an #if");
         return false;
       });
     }
     NoteHint(first);
     const bool is_hint = first.kind >= StmtKind::kTransaction;
     if (!is_hint) statement.step = AddStep(id, Role::kValue, first.span, frequency_);
+    if (first.kind == StmtKind::kType) NoteType(first);
+    if (first.kind == StmtKind::kBreakpoint) statement.step = AddBreakpoint(first, id);
     statement.pinned =
         first.pinned || !statement.jumps.falls_through || first.kind == StmtKind::kGroup;
     if (!statement.jumps.falls_through) frequency_ = 0;
@@ -372,6 +419,16 @@ bool Shape::IsInLoop(ShapeId node) const {
       return true;
   }
   return false;
+}
+
+bool Shape::Accumulates(ShapeId node) const {
+  if (!IsInLoop(node)) return false;
+  while (nodes[node].statement.kind != Statement::Kind::kLoop &&
+         nodes[node].statement.kind != Statement::Kind::kDoLoop)
+    node = nodes[node].parent;
+  return std::ranges::none_of(breakpoints, [&](const Breakpoint& point) {
+    return nodes[steps[StepId(point.position)].node].parent == nodes[node].children.front();
+  });
 }
 
 bool Shape::IsWithin(ShapeId node, ShapeId ancestor) const {

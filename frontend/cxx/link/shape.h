@@ -53,6 +53,8 @@ struct Shape {
   IdVector<DeclarationId, Declaration> declarations;
   std::map<const Stmt*, ShapeId> node_of;  // for every version
   std::vector<SourceRange> inner_markers;
+  std::vector<Breakpoint> breakpoints;
+  std::string type;
   bool keep_order = false;
   bool has_gotos = false;
 
@@ -60,11 +62,18 @@ struct Shape {
   std::vector<StepId> OwnSteps(ShapeId node) const;
   std::vector<StepId> AllSteps(ShapeId node) const;
   bool IsInLoop(ShapeId node) const;
+  // Whether it is in a loop that can go round with its locks held: one with no breakpoint of its
+  // own.
+  bool Accumulates(ShapeId node) const;
   bool IsWithin(ShapeId node, ShapeId ancestor) const;
   // Whether it may break out of, or continue, a loop or switch around it.
   bool JumpsOut(ShapeId node, bool count_continue) const;
   Statement Tree(ShapeId node) const;
 };
+
+inline bool NamesTypes(const Stmt& statement) {
+  return statement.kind == Stmt::Kind::kBreakpoint || statement.kind == Stmt::Kind::kType;
+}
 
 // Nothing, after an error, if the versions differ in shape or the marker is misplaced.
 std::optional<Shape> MakeShape(const Index& index, const Sources& sources,
