@@ -1,5 +1,6 @@
 #include "cost/cost.h"
 
+#include <algorithm>
 #include <numeric>
 #include <vector>
 
@@ -25,6 +26,25 @@ IdVector<LockId, Cost> LockCosts(const Program& program, const Transaction& tran
     costs[hold.lock] += weight * (time_before[hold.end] - time_before[hold.begin]);
   }
   return costs;
+}
+
+Cost LockOperations(const Transaction& transaction, const Plan& plan) {
+  IdVector<LockId, Cost> uses(plan.locks.size());  // the runs of its most frequent step
+  for (const Step& step : transaction.steps) {
+    for (const Use& use : step.uses) uses[use.lock] = std::max(uses[use.lock], step.frequency);
+  }
+  IdVector<LockId, Cost> times(plan.locks.size());
+  for (const Action& action : plan.actions) {
+    if (action.kind == Action::Kind::kRelease || action.position >= plan.order.size()) continue;
+    const Lock& lock = plan.locks[action.lock];
+    const Cost reached = transaction.steps[plan.order[action.position]].frequency;
+    const Cost count = lock.collects ? uses[action.lock]
+                       : lock.renamed_by.empty() && lock.inline_sites.empty()
+                           ? std::min<Cost>(reached, 1)
+                           : reached;
+    times[action.lock] = std::max(times[action.lock], count);
+  }
+  return std::accumulate(times.begin(), times.end(), Cost{0});
 }
 
 Cost PlanCost(const Program& program, const Transaction& transaction, const Plan& plan) {

@@ -11,6 +11,9 @@ namespace lp {
 // How many mutexes an exclusive gate is taken to keep from others.
 inline constexpr Cost kGateBreadth = 16;
 
+// The time to lock and unlock a free mutex, where a step that touches a field or two takes 1.
+inline constexpr Cost kLockTime = 4;
+
 // The time that one run of its transaction spends in a step.
 inline Cost StepTime(const Step& step) { return step.duration * step.frequency; }
 
@@ -24,6 +27,12 @@ IdVector<LockId, Cost> LockCosts(const Program& program, const Transaction& tran
 
 // The sum of LockCosts: the cost of one run, whatever Transaction::frequency is.
 Cost PlanCost(const Program& program, const Transaction& transaction, const Plan& plan);
+
+// C++: the mutexes that one run is expected to take, and the time that goes on that.
+Cost LockOperations(const Transaction& transaction, const Plan& plan);
+inline Cost LockingTime(const Transaction& transaction, const Plan& plan) {
+  return kLockTime * LockOperations(transaction, plan);
+}
 
 // Whether `cost` is below `other` by more than rounding could explain.
 inline bool Cheaper(Cost cost, Cost other) { return cost < other * (1 - 1e-13); }

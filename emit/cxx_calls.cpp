@@ -93,6 +93,14 @@ std::vector<std::string> LockCalls::Prologue(bool instrument) const {
   } else {
     lines.push_back(fmt::format("::lockplace::Guard<{}> lp_locks;", slots_.size()));
   }
+  for (const Lock& lock : plan_.locks) {
+    if (!lock.covered_by.valid()) continue;
+    std::string name =
+        OneLine(lock.name + " is not taken: " + CoverOf(plan_.locks, lock).name + " covers it",
+                kLongestComment);
+    std::erase(name, '*');
+    lines.push_back("/* " + name + " */");
+  }
   if (const std::optional<Admission>& admission = plan_.admission) {
     lines.push_back(fmt::format("::lockplace::Admission<{:#x}U> lp_admission({}, {:#x}U);",
                                 admission->group, admission->type, admission->bars));

@@ -282,17 +282,25 @@ std::string MarkName(const LockClass& lock_class) {
                      static_cast<std::uint32_t>(StableHash(lock_class.identity)));
 }
 
-// Files agree if they gate the same classes, admit types alike, and if those that nest classes nest
-// them alike.
+// Files agree if they gate and drop the same classes, admit types alike, and if those that nest
+// classes nest them alike.
 void AddMarks(const Program& program, const Plan& plan,
               const IdVector<ClassId, std::uint64_t>& orders,
               const IdVector<ClassId, std::string>& groups, std::set<std::string>& marks) {
   std::map<ClassId, bool> gated;
   for (const Lock& lock : plan.locks) gated[lock.lock_class] |= lock.naming == Naming::kGate;
+  std::map<ClassId, std::string> covers;
+  for (const Lock& lock : plan.locks) {
+    if (lock.covered_by.valid())
+      covers[lock.lock_class] =
+          "under_" + MarkName(program.classes[CoverOf(plan.locks, lock).lock_class]);
+  }
   for (const auto& [lock_class, has_gate] : gated) {
+    const std::string how = covers.contains(lock_class) ? covers[lock_class]
+                            : has_gate                  ? "yes"
+                                                        : "no";
     const std::string name = MarkName(program.classes[lock_class]);
-    marks.insert(
-        fmt::format("LP_PLAN(gate_{}, {}{})", name, has_gate ? "yes" : "no", groups[lock_class]));
+    marks.insert(fmt::format("LP_PLAN(gate_{}, {}{})", name, how, groups[lock_class]));
     if (gated.size() > 1)
       marks.insert(fmt::format("LP_PLAN(order_{}, h{:016x})", name, orders[lock_class]));
   }

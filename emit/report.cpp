@@ -94,6 +94,10 @@ std::vector<ReportLock> LocksOf(const Program& program, const Transaction& trans
                      program.classes[lock.lock_class].weight, cost});
   };
   for (const LockId id : plan.locks.ids()) add(plan.locks[id], costs[id]);
+  for (const LockId id : plan.locks.ids()) {
+    if (plan.locks[id].covered_by.valid())
+      locks[id.index()].covered_by = OneLine(CoverOf(plan.locks, plan.locks[id]).name, 2048);
+  }
   for (const Hold& hold : plan.holds)
     locks[hold.lock.index()].held.push_back({hold.begin, hold.end});
   for (std::uint32_t position = 0; position < plan.order.size(); ++position) {
@@ -172,6 +176,8 @@ TransactionReport ReportOn(const Program& program, const Transaction& transactio
                            .dependencies_cut = planned.dependencies_cut};
   if (transaction.body) {
     report.locked_steps = CxxLockedSteps(plan, report.steps);
+    report.work = WorkOf(transaction);
+    report.lock_operations = LockOperations(transaction, plan);
     AddCode(program, transaction, plan, sources, report);
   } else {
     report.locked_steps = ScriptSteps(transaction, plan);
@@ -198,6 +204,26 @@ TransactionReport ReportOn(const Program& program, const Transaction& transactio
     report.interleavings.push_back({type, cost, CostToType(program, transaction, "")});
   }
   return report;
+}
+
+// Under one mutex the transactions run one at a time, but each takes only one lock. So the fine
+// locks win only where more threads run at once than one thread is slowed by them.
+void AdviseOnGrain(ProgramReport& report) {
+  constexpr Cost kWorthSaying = 1.25;
+  Cost fine = 0;
+  Cost coarse = 0;
+  for (const TransactionReport& each : report.transactions) {
+    fine += each.frequency * (each.work + kLockTime * each.lock_operations);
+    coarse += each.frequency * (each.work + kLockTime * std::min<Cost>(each.lock_operations, 1));
+  }
+  if (coarse > 0) report.one_mutex_speedup = fine / coarse;
+  if (report.one_mutex_speedup < kWorthSaying) return;
+  report.advice = fmt::format(
+      "the steps are short beside their lock operations: one mutex for all this data would be "
+      "about {0:.1f} times as fast on one "
+      "thread, and stays faster unless more than {0:.1f} threads run at once on different data; if "
+      "the steps are longer, say so with LP_DURATION",
+      report.one_mutex_speedup);
 }
 
 std::vector<ReportClass> ClassesOf(const Program& program, const ProgramPlan& program_plan) {
@@ -245,6 +271,7 @@ ProgramReport BuildReport(std::string_view name, const Program& program, const P
     report.strict_cost += each.frequency * each.strict_cost;
     report.unordered_cost += each.frequency * each.unordered_cost;
   }
+  AdviseOnGrain(report);
   for (const ClassId id : plan.lock_order) {
     report.lock_order.push_back(ValidUtf8(program.classes[id].name));
   }

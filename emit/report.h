@@ -51,6 +51,7 @@ struct ReportLock {
   std::vector<Span> held;             // as planned
   std::vector<Span> held_lock_first;  // in source order
   std::string reason;                 // of a granule: why it has its mode
+  std::string covered_by;             // the lock that is taken in its place
 };
 
 struct ReportDependency {
@@ -85,6 +86,8 @@ struct TransactionReport {
   Cost unmoved_cost = 0;
   Cost unordered_cost = 0;
   Cost lower_bound = 0;
+  Cost work = 0;             // C++: the time of one run, with no locking
+  Cost lock_operations = 0;  // C++: the mutexes that it takes
   bool proven_optimal = false;
   std::vector<ReportStep> steps;
   std::vector<std::string> locked_steps;
@@ -125,6 +128,9 @@ struct ProgramReport {
   Cost lock_first_cost = 0;
   Cost strict_cost = 0;
   Cost unordered_cost = 0;
+  // C++: how many times as fast one thread would be with one mutex in place of all these locks.
+  Cost one_mutex_speedup = 1;
+  std::string advice;  // if that is worth saying
 };
 
 using Report = std::vector<ProgramReport>;

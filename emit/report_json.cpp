@@ -77,6 +77,7 @@ class JsonWriter {
     Strings("data", lock.data);
     Spans("held", lock.held);
     if (!lock.reason.empty()) Text("reason", lock.reason);
+    if (!lock.covered_by.empty()) Text("covered_by", lock.covered_by);
     if (!for_page_) return;
     Spans("held_lock_first", lock.held_lock_first);
     Array("uses", lock.uses, [&](std::uint32_t step) { json_.value(step); });
@@ -101,6 +102,10 @@ class JsonWriter {
     WriteCost(json_, "lower_bound", transaction.lower_bound);
     json_.attribute("proven_optimal", transaction.proven_optimal);
     WriteCost(json_, "frequency", transaction.frequency);
+    if (!transaction.source.empty()) {
+      WriteCost(json_, "work", transaction.work);
+      WriteCost(json_, "lock_operations", transaction.lock_operations);
+    }
     Text("rung", RungName(transaction.rung));
     Strings("steps", transaction.locked_steps);
     Objects("order", transaction.steps, [&](const ReportStep& step) {
@@ -160,6 +165,9 @@ class JsonWriter {
     WriteCost(json_, "strict_cost", program.strict_cost);
     WriteCost(json_, "lock_first_cost", program.lock_first_cost);
     WriteCost(json_, "deadlock_allowed_cost", program.unordered_cost);
+    if (program.language == Language::kCxx)
+      WriteCost(json_, "one_mutex_speedup", program.one_mutex_speedup);
+    if (!program.advice.empty()) Text("advice", program.advice);
     Strings("lock_order", program.lock_order);
     json_.attribute("lock_order_optimal", program.lock_order_optimal);
     if (for_page_) json_.attribute("lock_order_count", program.lock_order.size());

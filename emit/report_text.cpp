@@ -153,7 +153,18 @@ void WriteTransaction(const ProgramReport& program, const TransactionReport& tra
                                                      FormatCost(transaction.lower_bound)));
   if (transaction.frequency != 1) Field(out, "frequency", FormatCost(transaction.frequency));
   Field(out, "deadlock", Safety(transaction, program.deadlock));
+  if (cxx) {
+    Field(out, "time",
+          fmt::format("{} in its steps, and {} in lock operations", FormatCost(transaction.work),
+                      FormatCost(kLockTime * transaction.lock_operations)));
+  }
   Field(out, "access set", AccessSet(transaction));
+  std::vector<std::string> covered;
+  for (const ReportLock& lock : transaction.locks) {
+    if (!lock.covered_by.empty())
+      covered.push_back(lock.name + ", which " + lock.covered_by + " covers");
+  }
+  if (!covered.empty()) Field(out, "not taken", JoinSome(covered, kMaxItems, "; "));
   List(out, "dependencies", transaction.dependencies, [&](const ReportDependency& each) {
     return fmt::format("{} before {}: {}", step(each.before), step(each.after), each.reason);
   });
@@ -221,6 +232,8 @@ void WriteSummary(const ProgramReport& program, llvm::raw_ostream& out) {
                             FormatCost(program.unordered_cost))
               : "freedom from it costs nothing");
   }
+
+  if (!program.advice.empty()) Field(out, "coarser", program.advice);
 
   std::vector<const ReportClass*> contended;
   for (const ReportClass& each : program.classes) {

@@ -28,10 +28,14 @@ enum class Protocol : std::uint8_t {
 enum class Reorder : std::uint8_t { kBest, kCroker, kNone };
 enum class Deadlock : std::uint8_t { kPrevent, kAllow };
 
+// Which C++ mutexes may be left out where another covers them.
+enum class Dropping : std::uint8_t { kLocal, kAll, kNone };
+
 struct PlanOptions {
   Protocol protocol = Protocol::kTwoPhase;
   Reorder reorder = Reorder::kBest;
   Deadlock deadlock = Deadlock::kPrevent;
+  Dropping dropping = Dropping::kLocal;
   std::uint32_t escalate = 1000;  // a granule stands in for more locks within it than this
 };
 

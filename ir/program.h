@@ -53,6 +53,8 @@ struct LockClass {
   bool can_try = false;            // in every mode that it is taken in
   bool is_added = false;           // by lockplace, for unannotated data: it is only a gate
   bool hand_locked = false;        // code outside transactions takes it
+  bool only_annotates = false;     // no code names its mutexes, only annotations do
+  bool in_header = false;          // so files that were not given may use it
   bool analysed_by_clang = false;  // a capability that -Wthread-safety follows
   MutexOperations operations;
 };

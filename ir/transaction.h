@@ -87,7 +87,16 @@ struct Lock {
   bool found_under_lock = false;  // the mutex may be destroyed once all other locks are released
   bool retired = false;           // `delete` destroys the mutex in the step that uses it
   bool bypasses_mutex = false;    // kHidden, and some use is outside any nested transaction
+  bool only_destroys = false;  // kHidden, and it is there for objects that end, not for their data
+  std::string object;  // the same for two mutexes that are members of one object, and else empty
+  LockId within;       // guards the data that the mutex's object is part of
+  LockId covered_by;   // if valid, that lock has its uses, and it is never taken
 };
+
+// The lock that is taken in place of a covered one.
+inline const Lock& CoverOf(const IdVector<LockId, Lock>& locks, const Lock& lock) {
+  return lock.covered_by.valid() ? CoverOf(locks, locks[lock.covered_by]) : lock;
+}
 
 struct Use {
   LockId lock;
@@ -102,6 +111,9 @@ struct Use {
   bool until_kept = false;
   std::string data;  // C++: what is used, such as "from.balance"
 };
+
+// A step has one use of each lock, so this may join it to another.
+void AddUse(std::vector<Use>& uses, Use use);
 
 // Memory or an effect, for dependencies between C++ steps. Equal ids may alias.
 using PlaceId = Id<struct PlaceTag>;

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "ir/lock_graph.h"
+#include "passes/flow/covered_locks.h"
 #include "passes/flow/plan_flows.h"
 #include "passes/induced_subtree.h"
 #include "passes/lock_order.h"
@@ -106,6 +107,11 @@ void PlanScript(const Program& program, const PlanOptions& options, Detail detai
 }
 
 }  // namespace
+
+void PrepareProgram(Program& program, const PlanOptions& options) {
+  AddEdgeClasses(program, options.protocol);
+  if (program.language == Language::kCxx) DropCoveredLocks(program, options);
+}
 
 ProgramPlan PlanProgram(const Program& program, const PlanOptions& options,
                         Diagnostics& diagnostics) {

@@ -9,6 +9,9 @@
 
 namespace lp {
 
+// Adds the locks that the protocol needs on edges, and drops those that others cover.
+void PrepareProgram(Program& program, const PlanOptions& options);
+
 // Fills every field of the result, the same on every run. If it adds an error to `diagnostics`,
 // the result has no transactions. The edge form of a protocol needs AddEdgeClasses first.
 ProgramPlan PlanProgram(const Program& program, const PlanOptions& options,

@@ -46,7 +46,7 @@ Row PlanRow(LoadedProgram& loaded, const PlanOptions& options, Diagnostics& diag
           .deadlock_free = options.deadlock == Deadlock::kPrevent ||
                            (kind != nullptr && kind->family != Family::kMixed)};
   Diagnostics obstacles;
-  AddEdgeClasses(loaded.program, options.protocol);
+  PrepareProgram(loaded.program, options);
   loaded.plan = PlanProgram(program, options, obstacles);
   CheckPlans(loaded, diagnostics);
   if (HasErrors(obstacles)) row.obstacle = obstacles[0].message;

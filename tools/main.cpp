@@ -109,6 +109,9 @@ void AddPlanOptions(CLI::App& command, PlanOptions& plan) {
   AddChoice(command, "--deadlock", plan.deadlock,
             {{"prevent", Deadlock::kPrevent}, {"allow", Deadlock::kAllow}},
             "Whether a lock order is imposed");
+  AddChoice(command, "--drop-covered", plan.dropping,
+            {{"local", Dropping::kLocal}, {"all", Dropping::kAll}, {"none", Dropping::kNone}},
+            "Which mutexes may be left out where another covers them");
   command
       .add_option("--escalate", plan.escalate,
                   "Lock a granule in place of more than N within it (default: 1000)")

@@ -219,7 +219,7 @@ void CheckPlans(const LoadedProgram& loaded, Diagnostics& diagnostics) {
 void PlanAll(Workspace& workspace, const PlanOptions& options, Progress& progress, Keep keep) {
   for (LoadedProgram& loaded : workspace.programs) {
     progress.Set("planning " + Count(loaded.program.transactions.size(), "transaction"));
-    AddEdgeClasses(loaded.program, options.protocol);
+    PrepareProgram(loaded.program, options);
     if (keep == Keep::kEdits && loaded.program.language == Language::kScript &&
         !HasBreakpoints(loaded.program)) {
       loaded.script_edits = PlanEdits(loaded.program, options, workspace);

@@ -190,7 +190,7 @@ class Contest {
 
   void EnterPlanned(const PlanOptions& options, Diagnostics& diagnostics) {
     Diagnostics obstacles;
-    AddEdgeClasses(loaded_.program, options.protocol);
+    PrepareProgram(loaded_.program, options);
     loaded_.plan = PlanProgram(loaded_.program, options, obstacles);
     CheckPlans(loaded_, diagnostics);
     const Program& program = loaded_.program;

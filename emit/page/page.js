@@ -234,7 +234,8 @@ function transactionView(t) {
     t.locks.length > 0 && section("Locks and access set",
         table(["Lock", "Class", "Mode", "Access", "Weight", "Cost"], t.locks,
               (lock) => [el("code", lock.name), el("code", lock.class),
-                         lock.reason ? `${lock.mode}: ${lock.reason}` : lock.mode,
+                         lock.covered_by ? `not taken: ${lock.covered_by} covers it`
+                             : lock.reason ? `${lock.mode}: ${lock.reason}` : lock.mode,
                          [access(lock), " ", el("code", lock.data.join(", "))],
                          number(lock.weight), number(lock.cost)], "lock", t.lock_count)),
     section("Conflicts with", rivals.length ? links(rivals) : el("p.soft", "No other transaction.")),
@@ -272,6 +273,7 @@ function programView(program, index) {
        program.language === "c++" ? "The C++ program" : program.name),
     el("p.soft", `${count(members.length, "transaction")}. Each cost counts times its frequency.`),
     costBars(program),
+    program.advice !== undefined && section("A coarser lock would be faster", el("p", `Here ${program.advice}.`)),
     section("Lock order",
         el("div.chips.mono", program.lock_order.map((name, i) => [i > 0 && "→", el("span.chip", name)])),
         more(program.lock_order.length, program.lock_order_count, "lock"),

@@ -56,7 +56,10 @@ void PlanInto(Workspace& workspace, LoadedProgram loaded, const Options& options
   if (workspace.ok()) workspace.programs.push_back(std::move(loaded));
   LoadProfiles(options.input.profiles, workspace);
   Progress silent(false);
-  if (workspace.ok()) PlanAll(workspace, options.plan, silent);
+  // Locks that are written out stay as they are, whatever later transactions come to use.
+  PlanOptions plan = options.plan;
+  plan.dropping = Dropping::kNone;
+  if (workspace.ok()) PlanAll(workspace, plan, silent);
   if (!workspace.ok()) workspace.programs.clear();
   for (const FileId file : workspace.sources.ids()) {
     workspace.names.Add(workspace.sources[file].path());

@@ -53,6 +53,7 @@ Value Evaluator::Select(Value object, const Variable& variable, const Expr& at) 
   }
   if (!variable.is_field || !variable.in_library) {
     part.origins = {variable.key};
+    if (object.Has(Value::kAnonymous)) part.flags |= Value::kBorrowed;
     part.flags &= ~Value::kAnonymous;
   }
   if (variable.unshared) {
@@ -85,7 +86,8 @@ Value Evaluator::Select(Value object, const Variable& variable, const Expr& at) 
     if (!owners.empty()) part.slots = {};
     part.carriers.Add(part.owners);
     part.owners = owners;
-    part.flags = (part.flags & ~(Value::kLoose | Value::kExempt)) | Value::kInterior;
+    part.flags =
+        (part.flags & ~(Value::kLoose | Value::kExempt | Value::kBorrowed)) | Value::kInterior;
     if (!owners.empty()) part.flags &= ~Value::kPrivate;
     if (by_hand) part.flags |= Value::kExempt;
   }
@@ -124,6 +126,12 @@ InstanceId Evaluator::NoteInstance(const void* site, Key key, const MutexIdentit
   Instance& instance = facts_.instances[entry->second];
   instance.mutex.homes.Add(identity.homes);
   instance.parents.Add(mutex.parents);
+  constexpr unsigned kElsewhere =
+      Value::kLoose | Value::kExempt | Value::kAnonymous | Value::kBorrowed;
+  const bool owned =
+      mutex.owners.size() == 1 && mutex.slots.empty() && (mutex.flags & kElsewhere) == 0;
+  const InstanceId within = owned ? *mutex.owners.begin() : InstanceId();
+  instance.within = added || instance.within == within ? within : InstanceId();
   instance.mutex.wild = instance.mutex.wild || identity.wild;
   const bool again = std::exchange(instance_passes_[entry->second], pass_) == pass_ && !added;
   instance.name = again ? JoinNames(instance.name, mutex.name) : mutex.name;

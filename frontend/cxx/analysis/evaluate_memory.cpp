@@ -120,7 +120,7 @@ Value Evaluator::Contents(const Value& object, const Type& type) const {
         shared.flags & (Value::kLoose | Value::kExempt | Value::kForeign | Value::kInTree);
     if (type.kind == Type::Kind::kUnique) {
       pointee.origins = shared.origins;
-      pointee.flags |= shared.flags & (Value::kAnonymous | Value::kPrivate);
+      pointee.flags |= shared.flags & (Value::kAnonymous | Value::kPrivate | Value::kBorrowed);
     } else {
       pointee.flags |= Value::kAnonymous;
     }

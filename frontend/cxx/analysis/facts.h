@@ -42,6 +42,7 @@ struct Instance {
   NamePtr inline_name;
   Span span;
   SmallSet<InstanceId> parents;
+  InstanceId within;                     // guards the data that it is surely part of
   NodePart node_part = NodePart::kNone;  // if it is a node's lock, what it is taken for
   bool nested = false;                   // that is, by a nested transaction
   bool found_under_lock = false;

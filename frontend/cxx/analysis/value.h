@@ -132,6 +132,7 @@ struct Value {
     kPrivate = 1U << 6U,    // is surely being built or destroyed, so no other thread has it
     kInTree = 1U << 7U,     // may be a node, an edge, or derived from one
     kInUnion = 1U << 8U,    // so it may overlap objects of other names and types
+    kBorrowed = 1U << 9U,   // its owners may only point to it, so others may have it too
   };
 
   std::uint16_t flags = kReached;

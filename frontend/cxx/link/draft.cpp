@@ -313,6 +313,7 @@ class Drafter {
       if (const LockId lock = LockOf(parent, steps); lock.valid())
         described.parents.push_back(lock);
     }
+    if (instance.within.valid()) described.within = LockOf(instance.within, steps);
     const Lock& lock = described.lock;
     std::string key = lock.naming == Naming::kHidden ? lock.name : lock.spelling;
     if (lock.naming == Naming::kInline) {
@@ -346,6 +347,7 @@ class Drafter {
     into.mutex.wild = into.mutex.wild || from.mutex.wild;
     into.basis.Add(from.basis);
     if (into.holder != from.holder) into.holder = {};
+    if (into.within != from.within) into.within = {};
     into.lock.naming = std::max(into.lock.naming, from.lock.naming);
     into.lock.found_under_lock = into.lock.found_under_lock || from.lock.found_under_lock;
     unite(into.lock.prerequisites, from.lock.prerequisites);
@@ -444,19 +446,6 @@ class Drafter {
 };
 
 }  // namespace
-
-void Draft::AddUse(StepId step, Use use) {
-  std::vector<Use>& uses = steps[step].uses;
-  const auto known = std::ranges::find(uses, use.lock, &Use::lock);
-  if (known == uses.end()) return uses.push_back(std::move(use));
-  if (known->data.empty() || (use.writes && !known->writes)) known->data = use.data;
-  const auto names = [](const Use& each) { return !each.carried && !each.blanket; };
-  const bool named = names(*known) || names(use);
-  known->writes = known->writes || use.writes;
-  known->until_kept = known->until_kept && use.until_kept;
-  known->blanket = !named && (known->blanket || use.blanket);
-  known->carried = !named && !known->blanket;
-}
 
 void Draft::Hide(LockId lock, std::string because) {
   Lock& hidden = locks[lock].lock;

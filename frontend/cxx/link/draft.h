@@ -17,6 +17,7 @@ struct DraftLock {
   Basis basis;
   Holder holder;  // if it is named ahead of its step
   std::vector<LockId> parents;
+  LockId within;
   bool is_root = false;        // it guards an edge
   bool scans = false;          // it stands in for the rows that are read within it
   bool holds_writers = false;  // rows within it are written under locks of their own
@@ -61,7 +62,7 @@ struct Draft {
   bool continues_walk = false;
   std::optional<Walk> walk;
 
-  void AddUse(StepId step, Use use);
+  void AddUse(StepId step, Use use) { lp::AddUse(steps[step].uses, std::move(use)); }
   // Gives up the lock's name, so that its class's gate stands in for it.
   void Hide(LockId lock, std::string because);
   // A lock of the class that has no name, so that its gate is taken.

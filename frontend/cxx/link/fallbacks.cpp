@@ -164,7 +164,9 @@ void GuardDestructions(const Index& index, const LockClasses& classes, const Pro
       draft.Hide(id, because);
       draft.locks[id].lock.site = site;
     }
+    const std::size_t named = draft.locks.size();
     const LockId gate = draft.AddGateOnly(program, lock_class, site, because);
+    draft.locks[gate].lock.only_destroys = gate.index() == named;
     for (const DraftDestruction* each : destructions) {
       draft.AddUse(each->step,
                    {.lock = gate, .writes = true, .data = "an object that may be destroyed"});

@@ -85,6 +85,20 @@ Mode ModeOf(const DraftLock& lock, bool all_exclusive, const LockClasses& classe
   return lock.scans ? Mode::kShared : Mode::kIntentionShared;
 }
 
+// Empty unless the mutex is the one member of its name, and not an element of one.
+std::string ObjectOf(const Index& index, const DraftLock& lock) {
+  if (lock.holder.record == Key::kNone) return "";
+  const auto is_it = [&](const Variable* field) {
+    return lock.mutex.homes == SmallSet<Key>{field->home} && !field->reference &&
+           index.TypeOf(field->type).mutex;
+  };
+  if (std::ranges::none_of(index.MutexesOf(index.TypeOf(lock.holder.record)), is_it)) return "";
+  std::string object = lock.holder.prefix;
+  for (const Key variable : lock.holder.variables)
+    object += " " + std::to_string(static_cast<std::uint64_t>(variable));
+  return object;
+}
+
 bool HasDirective(std::string_view text) {
   for (std::size_t at = text.find('#'); at != std::string_view::npos; at = text.find('#', at + 1)) {
     if (text[text.find_last_not_of(" \t", at - 1)] == '\n') return true;
@@ -121,6 +135,8 @@ Transaction Finish(const Index& index, const Sources& sources, const LockClasses
     if (program.classes[each.lock.lock_class].parent.valid() && each.parents.size() == 1)
       each.lock.parent = each.parents.front();
     each.lock.bypasses_mutex = each.direct;
+    each.lock.within = each.within;
+    each.lock.object = ObjectOf(index, each);
     const auto repeats = [&](StepId step) { return shape.Accumulates(shape.steps[step].node); };
     if (std::ranges::any_of(each.lock.renamed_by, repeats)) each.lock.breadth = kSetBreadth;
     result.locks.Add(std::move(each.lock));

@@ -10,6 +10,7 @@
 #include "frontend/cxx/link/finish.h"
 #include "frontend/cxx/link/hand_locks.h"
 #include "frontend/cxx/link/hierarchy.h"
+#include "frontend/cxx/link/mentions.h"
 #include "frontend/cxx/link/replay.h"
 #include "frontend/cxx/link/walks.h"
 
@@ -182,6 +183,7 @@ LinkedProgram LinkIndex(const Index& index, const Sources& sources, Diagnostics&
   Program& program = linked.program;
   const LockClasses classes(index, sources, drafts, hand.locks, program, diagnostics);
   DescribeHierarchy(index, classes, program);
+  FindMentions(index, classes, program);
   CheckWalks(index, classes, program, drafts, diagnostics);
   for (Draft& draft : drafts) {
     for (DraftLock& lock : draft.locks) lock.lock.lock_class = classes.Of(lock.mutex).front();

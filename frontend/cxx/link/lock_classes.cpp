@@ -140,6 +140,8 @@ void LockClasses::AddClass(Key member, const std::set<Key>& types) {
   }
   const ClassId id = classes_[root] = program_.classes.Add(std::move(described));
   if (has_shared) shared_.insert(id);
+  if (!std::ranges::all_of(group, [&](Key each) { return by_home_.contains(each); }))
+    wild_.insert(id);
 }
 
 ClassId LockClasses::OfHome(Key home) const {

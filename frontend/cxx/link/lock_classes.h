@@ -21,6 +21,8 @@ class LockClasses {
   std::vector<ClassId> Of(const MutexIdentity& mutex) const;
   ClassId OfHome(Key home) const;
   bool IsTakenByTransaction(ClassId lock_class) const { return lock_class.index() < taken_; }
+  // Whether it has the mutexes that a pointer of some type may lead to.
+  bool IsWild(ClassId lock_class) const { return wild_.contains(lock_class); }
   bool HasSharedMode(ClassId lock_class) const { return shared_.contains(lock_class); }
 
  private:
@@ -38,6 +40,7 @@ class LockClasses {
   std::map<Key, std::vector<Key>> groups_;  // by root
   std::map<Key, ClassId> classes_;          // by root
   std::set<ClassId> shared_;
+  std::set<ClassId> wild_;
   std::set<std::string> names_;
   std::size_t taken_ = 0;
 };

@@ -1,4 +1,5 @@
 // Destructors are calls, and no mutex is destroyed while a transaction holds it.
+// flags: --drop-covered none
 #include <list>
 #include <map>
 #include <memory>

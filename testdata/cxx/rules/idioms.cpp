@@ -1,5 +1,6 @@
 // Idioms that hide a write, a pointer or a check: in the library, a cast, a union or a handler. In
 // each, `m` guards the data in question, and the use of `z` invites an early release. C++20.
+// flags: --drop-covered none
 #include <lockplace/lockplace.h>
 #include <pthread.h>
 

@@ -1,4 +1,5 @@
 // Every kind of mutex, with and without a try-lock and a shared mode.
+// flags: --drop-covered none
 // link: -labsl_synchronization
 #include <absl/base/thread_annotations.h>
 #include <absl/synchronization/mutex.h>
