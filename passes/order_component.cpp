@@ -17,13 +17,16 @@
 namespace lp {
 namespace {
 
-constexpr std::size_t kAlwaysExact = 4;     // classes
-constexpr std::size_t kNeverExact = 12;     // classes
-constexpr std::size_t kPlacesTried = 12;    // for one class at a time
-constexpr std::size_t kKicksPerClass = 20;  // in a row without a gain
-constexpr double kLookUp = 0.03;            // microseconds for each class of a cached order
-constexpr std::size_t kMostPacked = 15;     // classes whose order fits in 64 bits
+constexpr std::size_t kAlwaysExact = 4;    // classes
+constexpr std::size_t kNeverExact = 12;    // classes
+constexpr std::size_t kPlacesTried = 12;   // for one class at a time
+constexpr std::size_t kKicksPerClass = 3;  // in a row without a gain
+constexpr double kLookUp = 0.03;           // microseconds for each class of a cached order
+constexpr std::size_t kMostPacked = 15;    // classes whose order fits in 64 bits
 constexpr Cost kUnpriced = -1;
+// Past kTrial of its budget, an enumeration ends if its pace would take kHope budgets.
+constexpr double kTrial = 0.1;
+constexpr double kHope = 4;
 
 using Index = std::uint32_t;  // of a class, in its component
 // The classes are ordered by these, so one can move between two others without shifting the rest.
@@ -58,7 +61,8 @@ class Solver {
         size() <= kAlwaysExact ? std::numeric_limits<double>::infinity() : limit_ + budget * 3 / 4;
     Keys best = std::exchange(keys_, Keys(size(), size()));
     for (Client& client : clients_) client.unplaced = client.classes.size();
-    const bool complete = Enumerate(0, floor_, best);
+    enumeration_start_ = spent_;
+    const bool complete = Enumerate(0, floor_, {0, 1}, best);
     keys_ = std::move(best);
     return complete || AtFloor();
   }
@@ -86,24 +90,30 @@ class Solver {
     std::uint64_t met = 0;  // by this call of OtherPlaces
   };
 
+  // Of all orders, as the enumeration meets them.
+  struct Part {
+    double start = 0;
+    double size = 0;
+  };
+
   std::size_t size() const { return component_.classes.size(); }
   bool AtFloor() const { return !Cheaper(floor_, total_); }
   bool Exhausted() const { return spent_ > limit_; }
 
-  bool Precedes(Index one, Index other) const {
-    return keys_[one] < keys_[other] || (keys_[one] == keys_[other] && one < other);
-  }
-
-  // How many of the client's classes come before `member`.
+  // How many of the client's classes come before `member`. It is hot, and has no branch to guess.
   std::size_t PlaceIn(const Client& client, Index member) const {
     std::size_t place = 0;
-    for (const Index other : client.classes) place += Precedes(other, member);
+    for (const Index other : client.classes) {
+      const std::size_t below = keys_[other] < keys_[member];
+      const std::size_t not_above = keys_[other] <= keys_[member];
+      place += below | (not_above & static_cast<std::size_t>(other < member));
+    }
     return place;
   }
 
   std::vector<Index> OrderOf(const Client& client) const {
     std::vector<Index> sorted = client.classes;
-    std::ranges::sort(sorted, [&](Index one, Index other) { return Precedes(one, other); });
+    std::ranges::sort(sorted, {}, [&](Index each) { return std::pair(keys_[each], each); });
     return sorted;
   }
 
@@ -326,9 +336,15 @@ class Solver {
     total_ = PriceAll();
   }
 
+  // Whether the enumeration, with this part of all orders behind it, is far too slow to finish.
+  bool Hopeless(double done) const {
+    const double used = (spent_ - enumeration_start_) / (limit_ - enumeration_start_);
+    return used > kTrial && used > kHope * done;
+  }
+
   // Branch and bound. A class that has no place yet has the key size(). A client's cost is known
   // once all but one of its classes have a place, and until then `bound` counts its floor.
-  bool Enumerate(std::size_t placed, Cost bound, Keys& best) {
+  bool Enumerate(std::size_t placed, Cost bound, Part part, Keys& best) {
     if (!Cheaper(bound, total_)) return true;
     if (placed == size()) {
       total_ = bound;
@@ -336,9 +352,15 @@ class Solver {
       return true;
     }
     const auto has_place = [&](Index member) { return keys_[member] < size(); };
+    const auto may_be_next = [&](Index member) {
+      return !has_place(member) && std::ranges::all_of(members_[member].before, has_place);
+    };
+    double choices = 0;
+    for (Index member = 0; member < size(); ++member) choices += may_be_next(member);
+    part.size /= std::max(choices, 1.0);
     for (Index member = 0; member < size(); ++member) {
-      if (has_place(member) || !std::ranges::all_of(members_[member].before, has_place)) continue;
-      if (Exhausted()) return false;
+      if (!may_be_next(member)) continue;
+      if (Exhausted() || Hopeless(part.start)) return false;
       spent_ += kLookUp * (1 + members_[member].clients.size() / 4.0);
       keys_[member] = placed;
       Cost sharper = bound;
@@ -346,7 +368,8 @@ class Solver {
         Client& client = clients_[index];
         if (--client.unplaced == 1) sharper += Price(client) - client.source->floor;
       }
-      if (!Enumerate(placed + 1, sharper, best)) return false;
+      if (!Enumerate(placed + 1, sharper, part, best)) return false;
+      part.start += part.size;
       for (const std::size_t index : members_[member].clients) ++clients_[index].unplaced;
       keys_[member] = size();
     }
@@ -366,6 +389,7 @@ class Solver {
   std::uint64_t visits_ = 0;  // calls of OtherPlaces
   double spent_ = 0;
   double limit_ = 0;
+  double enumeration_start_ = 0;  // what was spent before it
   Random random_;
 };
 

@@ -2,13 +2,9 @@
 //   unit_tests --no-skip -tc='measure: NAME'
 #include <doctest/doctest.h>
 #include <fmt/core.h>
-#include <sys/resource.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
 #include <algorithm>
 #include <array>
-#include <cstdio>
 #include <ctime>
 
 #include "passes/reorder.h"
@@ -56,43 +52,6 @@ TEST_CASE("measure: long" * doctest::skip()) {
                  annotated ? ", annotated" : "", seconds,
                  Planned(text, {static_cast<Protocol>(protocol), Reorder::kNone}).cost(),
                  script.cost(), script.planned().plan.lower_bound);
-    }
-  }
-}
-
-// In a process of its own, for its peak memory.
-void MeasureScale(const Shape& shape, const PlanOptions& options) {
-  std::fflush(stdout);
-  if (const pid_t child = fork(); child != 0) {
-    int status = 1;
-    waitpid(child, &status, 0);
-    CHECK(status == 0);
-    return;
-  }
-  Random random(13);
-  const std::string text = RandomScript(random, shape);
-  const double start = Seconds();
-  const Script script = Planned(text, options);
-  const std::size_t bytes = script.Rewritten().size();
-  rusage usage{};
-  getrusage(RUSAGE_SELF, &usage);
-  fmt::print("{} x {} steps, {}, reorder {}: {:.2f} s, {} MB, {} bytes out\n", shape.transactions,
-             shape.steps, kProtocolNames[static_cast<int>(options.protocol)],
-             options.reorder == Reorder::kBest ? "best" : "none", Seconds() - start,
-             usage.ru_maxrss / 1024, bytes);
-  std::fflush(stdout);
-  _exit(0);
-}
-
-TEST_CASE("measure: scale" * doctest::skip()) {
-  for (const Reorder reorder : {Reorder::kNone, Reorder::kBest}) {
-    for (const Protocol protocol : {Protocol::kTwoPhase, Protocol::kTree}) {
-      for (const std::size_t steps : {100'000, 1'000'000}) {
-        MeasureScale({1, steps, steps / 4}, {protocol, reorder});
-      }
-      for (const std::size_t steps : {100'000, 1'000'000}) {
-        MeasureScale({steps / 5, 5, 25'000}, {protocol, reorder});
-      }
     }
   }
 }
