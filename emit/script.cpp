@@ -189,6 +189,7 @@ Edit ScriptEdit(const Transaction& transaction, const Plan& plan, const Sources&
     if (!last) text += gaps[i + 1].lines.empty() ? ", " : ",";
     text += gaps[(step_per_line ? step.index() : i) + 1].comment + gaps[i + 1].lines;
   }
+  text.shrink_to_fit();
   return {range, std::move(text)};
 }
 

@@ -18,18 +18,19 @@ struct Rewritten {
   std::vector<std::string> targets;  // the outputs of the main files, for a depfile
 };
 
-std::string RewriteAlone(Workspace& workspace, const LoadedProgram& loaded,
-                         const EmitOptions& options) {
+std::string RewriteAlone(Workspace& workspace, LoadedProgram& loaded, const EmitOptions& options) {
   const Sources& sources = workspace.sources;
   const FileId main = loaded.main_files.front();
-  const std::vector<Edit> edits = EditsOf(loaded, sources, options);
+  std::vector<Edit> edits =
+      loaded.script_edits ? std::move(*loaded.script_edits) : EditsOf(loaded, sources, options);
   std::set<FileId> refused;
   for (const Edit& edit : edits) {
     if (edit.range.file == main || !refused.insert(edit.range.file).second) continue;
     workspace.diagnostics.push_back(
         Diagnose(Code::kHeaderNeedsEdits, edit.range, {workspace.names[edit.range.file]}));
   }
-  std::map<FileId, std::string> texts = ApplyEdits(edits, sources, workspace.diagnostics);
+  std::map<FileId, std::string> texts =
+      ApplyEdits(std::move(edits), sources, workspace.diagnostics);
   std::string text = std::move(texts.try_emplace(main, sources[main].text()).first->second);
   if (options.line_directives && loaded.program.language == Language::kCxx) {
     return WithLineDirective(std::move(text), sources[main].path());
@@ -50,7 +51,7 @@ Rewritten RewriteTree(Workspace& workspace, const RewriteOptions& options) {
   };
 
   Rewritten result;
-  for (const LoadedProgram& loaded : workspace.programs) {
+  for (LoadedProgram& loaded : workspace.programs) {
     for (const FileId file : loaded.main_files) result.targets.push_back(place(file));
     if (loaded.program.language == Language::kScript) {
       result.outputs.push_back(
@@ -91,8 +92,9 @@ ExitStatus RunRewrite(const InputOptions& input, const PlanOptions& plan,
   if (!workspace.ok()) return Finish(workspace, {});
   Rewritten result;
   if (options.directory.empty()) {
-    result = {{{output, RewriteAlone(workspace, workspace.programs.front(), options.emit)}},
-              {output}};
+    result.outputs.push_back(
+        {output, RewriteAlone(workspace, workspace.programs.front(), options.emit)});
+    result.targets = {output};
   } else {
     result = RewriteTree(workspace, options);
   }
