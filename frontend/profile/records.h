@@ -1,4 +1,4 @@
-// Reads the file that an instrumented build writes. docs/profiles.md gives the format.
+// Reads the file that an instrumented build writes. docs/reference/profiles.md gives the format.
 #pragma once
 
 #include <cstdint>

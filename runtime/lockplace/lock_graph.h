@@ -1,5 +1,5 @@
 // Gray's protocol for hierarchies and DAGs that change, and key intervals. See
-// docs/lock-manager.md.
+// docs/reference/lock-manager.md.
 //
 // Invariant: a node that one transaction holds, explicitly or implicitly, is held by no other in an
 // incompatible mode. A writer holds every path from a root in IX or more, and a reader one path in

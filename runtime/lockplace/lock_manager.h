@@ -1,4 +1,4 @@
-// Gray's lock manager, for resources named by key. See docs/lock-manager.md.
+// Gray's lock manager, for resources named by key. See docs/reference/lock-manager.md.
 //
 // A LockManager is thread-safe and must outlive its lockers. A Locker is one transaction at a time:
 // any thread may use it, but not two at once. A resource exists only while it is locked. A request

@@ -1,5 +1,5 @@
 // The guard of a build rewritten with --instrument. It measures each transaction, and the process
-// writes a profile when it exits. Thread-safe. See docs/profiles.md.
+// writes a profile when it exits. Thread-safe. See docs/reference/profiles.md.
 #pragma once
 
 #include <cstddef>

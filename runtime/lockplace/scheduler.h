@@ -1,5 +1,5 @@
 // A table of values whose transactions are scheduled at a strictness level: timestamp ordering at
-// level 1, and strict two-phase locking at the top. See docs/scheduler.md.
+// level 1, and strict two-phase locking at the top. See docs/reference/scheduler.md.
 //
 // A Scheduler is thread-safe. One mutex covers its decisions and its copies of values; a
 // transaction's own code runs outside it. Moving a Value must not throw.

@@ -1,10 +1,10 @@
 #!/usr/bin/env bash
-# makefile_test.sh BUILD: the Makefile in docs/build.md works.
+# makefile_test.sh BUILD: the Makefile in docs/reference/build.md works.
 # shellcheck source=tests/package/common.sh
 source "$(dirname "$0")/common.sh"
 
 # shellcheck disable=SC2016
-sed -n '/^```make/,/^```$/p' "$source_dir/docs/build.md" | grep -v '^`' >Makefile
+sed -n '/^```make/,/^```$/p' "$source_dir/docs/reference/build.md" | grep -v '^`' >Makefile
 cp "$source_dir/testdata/shop/app/other.cpp" main.cpp
 echo '#include "bank.h"' >bank.cpp
 touch bank.h

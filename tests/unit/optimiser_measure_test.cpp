@@ -1,4 +1,4 @@
-// The figures of docs/optimiser.md. Skipped by default; run one with
+// The figures of docs/reference/optimiser.md. Skipped by default; run one with
 //   unit_tests --no-skip -tc='measure: NAME'
 #include <doctest/doctest.h>
 #include <fmt/core.h>

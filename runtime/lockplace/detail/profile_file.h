@@ -1,4 +1,4 @@
-// Writes the profile when the process exits. docs/profiles.md gives the format.
+// Writes the profile when the process exits. docs/reference/profiles.md gives the format.
 #pragma once
 
 #include <sys/stat.h>
