@@ -18,8 +18,10 @@ constexpr const char* kTree = "granules db(area(F(R, R2, R3)))\n";
 constexpr const char* kDag = "granules db(area(F(R, R2, R3), I(R, R2, R3)))\n";
 
 Script Granular(const std::string& graph, const std::string& steps, std::uint32_t escalate = 1000) {
-  return Planned(graph + "transaction t: " + steps + "\n",
-                 {Protocol::kGranular, Reorder::kNone, Deadlock::kAllow, escalate});
+  return Planned(graph + "transaction t: " + steps + "\n", {.protocol = Protocol::kGranular,
+                                                            .reorder = Reorder::kNone,
+                                                            .deadlock = Deadlock::kAllow,
+                                                            .escalate = escalate});
 }
 
 // The lock steps alone, without the releases.
@@ -135,11 +137,14 @@ TEST_CASE("granular: random DAGs are serializable and free of deadlock, and need
   for (std::uint32_t round = 0; round < 150; ++round) {
     const std::string text = RandomGranules(random);
     CAPTURE(text);
-    const PlanOptions options = {Protocol::kGranular, static_cast<Reorder>(round % 3),
-                                 Deadlock::kPrevent, round % 2 == 0 ? 1U : 1000U};
+    const PlanOptions options = {.protocol = Protocol::kGranular,
+                                 .reorder = static_cast<Reorder>(round % 3),
+                                 .escalate = round % 2 == 0 ? 1U : 1000U};
     const Script script = Planned(text, options);
     Planned(script.Rewritten(), options);
-    Planned(text, {options.protocol, options.reorder, Deadlock::kAllow, options.escalate});
+    PlanOptions unordered = options;
+    unordered.deadlock = Deadlock::kAllow;
+    Planned(text, unordered);
     std::vector<LockedSteps> threads;
     for (const TransactionId id : script.program.transactions.ids()) {
       threads.push_back(
