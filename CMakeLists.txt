@@ -5,6 +5,8 @@ option(LOCKPLACE_TESTS "Build lockplace's tests" ${PROJECT_IS_TOP_LEVEL})
 option(LOCKPLACE_INSTALL "Add lockplace's install rules" ${PROJECT_IS_TOP_LEVEL})
 option(LOCKPLACE_UNITY "Compile each folder as one file: faster from scratch, slower after an edit" ON)
 option(LOCKPLACE_WERROR "Treat warnings as errors" OFF)
+option(LOCKPLACE_SANITIZE "Build for scripts/test --sanitize, with Clang" OFF)
+option(LOCKPLACE_FUZZ "With that, build for scripts/fuzz" OFF)
 if(PROJECT_IS_TOP_LEVEL)
   set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
   if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
@@ -23,6 +25,13 @@ else()
   endforeach()
   set_directory_properties(PROPERTIES COMPILE_OPTIONS -O1 COMPILE_DEFINITIONS NDEBUG
     INCLUDE_DIRECTORIES "" LINK_OPTIONS "")
+endif()
+
+if(LOCKPLACE_SANITIZE)
+  set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
+  add_compile_options(${sanitizers} -g1 -fno-omit-frame-pointer)
+  add_compile_definitions(_GLIBCXX_ASSERTIONS)
+  add_link_options(${sanitizers})
 endif()
 
 set(CMAKE_CXX_STANDARD 20)
@@ -101,6 +110,23 @@ lockplace_library(emit emit lockplace_cost)
 lockplace_library(verify verify lockplace_ir)
 lockplace_library(tools tools lockplace_script lockplace_profile lockplace_cxx lockplace_passes
   lockplace_emit lockplace_verify)
+
+if(LOCKPLACE_SANITIZE)
+  # Optimising with sanitizers is slow, and pays only where the tests spend their time.
+  foreach(name ir script cost passes verify)
+    target_compile_options(lockplace_${name} PRIVATE -O1)
+  endforeach()
+endif()
+if(LOCKPLACE_FUZZ)
+  # Tracing comparisons is slow, and helps the fuzzer only where its input is read.
+  foreach(name script profile tools)
+    target_compile_options(lockplace_${name} PRIVATE -O1 -fsanitize=fuzzer-no-link)
+  endforeach()
+  foreach(name ir cost passes emit verify)
+    target_compile_options(lockplace_${name} PRIVATE -O1 -fsanitize=fuzzer-no-link
+      -fno-sanitize-coverage=trace-cmp)
+  endforeach()
+endif()
 
 add_executable(lockplace tools/main.cpp)
 target_link_libraries(lockplace PRIVATE lockplace_tools CLI11::CLI11)

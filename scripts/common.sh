@@ -3,6 +3,7 @@
 
 cd "$(dirname "${BASH_SOURCE[0]}")/.." || exit
 
+build_dir=build
 build_packages=(g++ cmake ninja-build llvm-19-dev libclang-19-dev libclang-cpp19-dev
   libclang-common-19-dev libfmt-dev libcli11-dev doctest-dev)
 # shellcheck disable=SC2034
@@ -32,14 +33,22 @@ install_packages() {
 # configure [CMAKE OPTION...]: a build folder that exists keeps its settings.
 configure() {
   local fresh=()
-  if [[ ! -f build/CMakeCache.txt ]]; then
+  if [[ ! -f $build_dir/CMakeCache.txt ]]; then
     fresh=(-G Ninja)
     if command -v ccache >/dev/null; then fresh+=(-DCMAKE_CXX_COMPILER_LAUNCHER=ccache); fi
   fi
-  cmake -B build --log-level=WARNING "${fresh[@]}" "$@"
+  cmake -B "$build_dir" --log-level=WARNING "${fresh[@]}" "$@"
+}
+
+# configure_sanitized FOLDER [CMAKE OPTION...]: `build` then builds there.
+configure_sanitized() {
+  build_dir=$1
+  configure -DCMAKE_BUILD_TYPE=None -DCMAKE_C_COMPILER=clang-19 -DCMAKE_CXX_COMPILER=clang++-19 \
+    -DLOCKPLACE_TESTS=ON -DLOCKPLACE_SANITIZE=ON "${@:2}"
+  export UBSAN_OPTIONS=print_stacktrace=1
 }
 
 # build TARGET
 build() {
-  cmake --build build --parallel "$(nproc)" --target "$1"
+  cmake --build "$build_dir" --parallel "$(nproc)" --target "$1"
 }
