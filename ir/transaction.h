@@ -110,6 +110,8 @@ struct Use {
   // The lock is the root of a walk, and is needed only until a WalkPoint keeps a node.
   bool until_kept = false;
   std::string data;  // C++: what is used, such as "from.balance"
+
+  bool ByName() const { return !carried && !blanket; }
 };
 
 // A step has one use of each lock, so this may join it to another.

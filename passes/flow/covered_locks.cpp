@@ -36,7 +36,7 @@ bool AnyUse(const Step& step, LockId lock, Test test) {
 }
 
 bool Names(const Step& step, LockId lock) {
-  return AnyUse(step, lock, [](const Use& use) { return !use.carried && !use.blanket; });
+  return AnyUse(step, lock, [](const Use& use) { return use.ByName(); });
 }
 
 bool Covers(const Transaction& transaction, LockId outer, LockId inner, Bond bond) {

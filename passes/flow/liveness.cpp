@@ -104,7 +104,7 @@ Liveness FindLiveness(const FlowGraph& graph, const IdVector<StepId, Step>& step
       if (!use.until_kept) firmly[id].set(lock);
       if (use.blanket) blankets[id].set(lock);
       needed[id][lock] = needed[id][lock] || !use.carried;
-      names[id][lock] = names[id][lock] || (!use.carried && !use.blanket);
+      names[id][lock] = names[id][lock] || (use.ByName());
     }
   }
   LockSet anywhere(count);

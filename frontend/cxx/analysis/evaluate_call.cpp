@@ -6,8 +6,6 @@
 namespace lp::cxx {
 namespace {
 
-const Type kPointer{.kind = Type::Kind::kPointer, .holds_pointers = true};
-
 // Whether the function may throw or end the program, going by its text and its callees' alone.
 bool MayLeave(const Index& index, const Function& function, std::set<Key>& seen) {
   if (function.no_throw || !seen.insert(function.key).second) return function.no_return;
@@ -164,11 +162,12 @@ Value Evaluator::TouchOperands(const std::vector<Operand>& operands, const Expr&
            at);
     // Whatever else it holds, it may follow.
     Value held = operand.type->holds_pointers && !operand.points
-                     ? Contents(operand.self.Part(), kPointer)
+                     ? Contents(operand.self.Part(), kAnyPointer)
                      : Value();
     for (const InstanceId owner : held.owners)
-      NoteNeed(owner, operand.written, Label(held, kPointer));
-    for (const InstanceId carrier : held.carriers) NoteNeed(carrier, false, Label(held, kPointer));
+      NoteNeed(owner, operand.written, Label(held, kAnyPointer));
+    for (const InstanceId carrier : held.carriers)
+      NoteNeed(carrier, false, Label(held, kAnyPointer));
     for (const Slot& slot : held.slots) NoteCell(slot.cell, true, false);
     all.Join(operand.self.Part());
     all.Join(operand.through.Part());
@@ -308,9 +307,9 @@ Value Evaluator::EvaluateAfter(const Expr& expr) {
   const Value closure = Evaluate(expr.operands[0]);
   NoteEffect(false);
   NoteFailure();
-  const Value captured = Contents(closure.Part(), kPointer);
+  const Value captured = Contents(closure.Part(), kAnyPointer);
   if ((captured.Has(Value::kInterior) && !captured.owners.empty()) || LeadsToTree(captured)) {
-    Report(Code::kAfterUsesGuarded, expr.span, {Label(captured.Nameless(), kPointer)});
+    Report(Code::kAfterUsesGuarded, expr.span, {Label(captured.Nameless(), kAnyPointer)});
   }
   for (const Slot& slot : captured.slots) {
     const Cell& cell = cells_[slot.cell];

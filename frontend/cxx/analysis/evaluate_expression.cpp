@@ -43,8 +43,7 @@ Value Evaluator::Evaluate(const Expr& expr) {
       return EvaluateField(expr);
     case Kind::kReference: {
       const Value reference = operand(0);
-      static const Type kPointer{.kind = Type::Kind::kPointer, .holds_pointers = true};
-      Value object = Contents(reference, kPointer);
+      Value object = Contents(reference, kAnyPointer);
       if (reference.name != nullptr || reference.inline_name != nullptr) {
         object.name = reference.name;
         object.inline_name = reference.inline_name;

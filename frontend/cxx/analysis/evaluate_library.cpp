@@ -6,14 +6,7 @@ namespace lp::cxx {
 namespace {
 
 using TypeKind = Type::Kind;
-
-bool IsSmart(const Type& type) {
-  return type.kind == TypeKind::kUnique || type.kind == TypeKind::kShared;
-}
-
-bool Contains(std::string_view name, std::string_view part) {
-  return name.find(part) != std::string_view::npos;
-}
+using library::Contains;
 
 // A proxy or an output iterator: assigning to it writes what it points to.
 bool AssignsThrough(const Type& type) {
@@ -226,9 +219,7 @@ void Evaluator::NoteTransfers(const LibraryCall& call) {
       if (&to == &from || !to.written || !shared.IsShared() ||
           std::ranges::none_of(from.self.slots, is_borrowed))
         continue;
-      Value through{.owners = shared.owners, .carriers = shared.carriers};
-      through.flags |= shared.flags & (Value::kLoose | Value::kExempt);
-      Publish(from.self, through);
+      Publish(from.self, shared.Protection());
     }
   }
 }
@@ -300,132 +291,6 @@ void Evaluator::NoteLibraryEffects(const LibraryCall& call) {
   }
 }
 
-// Where the pointers that the call puts into an object of type `destination` may point.
-Value Evaluator::Pointers(const LibraryCall& call, const Type& destination, const Operand* except) {
-  Value all;
-  if (!destination.holds_pointers) return all;
-  const bool of_class = call.member || call.expr->Has(Expr::kConstructor);
-  const bool borrows = destination.holds_views || destination.kind == TypeKind::kPointer;
-  const bool has_views =
-      !of_class && except == nullptr &&
-      std::ranges::any_of(call.operands, [](const Operand& each) { return each.points; });
-  for (const Operand& operand : call.operands) {
-    const Type& type = *operand.type;
-    if (&operand == except) continue;
-    if (library::Ties(call.name) ||
-        (destination.holds_references && operand.points && type.kind == TypeKind::kPointer))
-      all.Join(operand.self.Part());
-    if (operand.points) {
-      const bool kept = borrows || IsSmart(type) || IsSmart(destination) ||
-                        index_.Mentions(destination, type) || type.kind == TypeKind::kCallable ||
-                        type.kind == TypeKind::kPointer;
-      if (kept) all.Join(operand.through.Nameless());
-      for (const Key element : type.elements) {
-        if (!IsHandle(destination) && !IsSmart(type) && index_.TypeOf(element).holds_pointers &&
-            !index_.Mentions(destination, type)) {
-          all.Join(Contents(operand.through.Part(), index_.TypeOf(element)).Nameless());
-        }
-      }
-      continue;
-    }
-    if (type.holds_pointers) all.Join(Contents(operand.self.Part(), type).Nameless());
-    const bool is_scalar = type.kind == TypeKind::kScalar || type.kind == TypeKind::kBytes;
-    const bool lends = (!is_scalar || destination.holds_references) && type.key != destination.key;
-    if (borrows && lends && !has_views) all.Join(operand.self.Part());
-  }
-  all.Join(call.returned.Nameless());
-  all.flags &= ~Value::kPrivate;
-  return all;
-}
-
-Value Evaluator::ReferenceResult(const LibraryCall& call) {
-  const Type& result = *call.result;
-  if (library::Invokes(call.name) && call.returned.Has(Value::kReached))
-    return call.returned.Nameless();
-  if (call.member) {
-    const Operand& object = call.operands.front();
-    const bool itself = object.type->key == result.key || object.type->kind == TypeKind::kStream ||
-                        (object.points && object.written);
-    if (itself) return object.self.Nameless();
-    Value element = object.points ? object.through.Nameless() : object.self.Part();
-    if (call.name == "operator[]" && !object.written && call.operands.size() == 2) {
-      NameElement(element, object.points ? object.through : object.self, call.operands[1].through);
-    } else if (call.name == "operator*") {
-      element = Dereference(object.points ? object.through : object.self.Part(), true);
-    }
-    element.Rename([&](Name& name) {
-      name.record = RecordOf(result.key);
-      return true;
-    });
-    return element;
-  }
-  Value matching = Value::Unreached();
-  Value all;
-  for (const Operand& operand : call.operands) {
-    const Type& type = *operand.type;
-    Value reached = operand.self.Part();
-    if (type.holds_views || operand.points) reached.Join(operand.through.Nameless());
-    all.Join(reached);
-    if (type.key == result.key ||
-        (type.kind == TypeKind::kStream && result.kind == TypeKind::kStream)) {
-      matching.Join(operand.self.Nameless());
-    } else if (index_.Mentions(type, result)) {
-      matching.Join(reached);
-    }
-  }
-  return matching.Has(Value::kReached) ? matching : all;
-}
-
-Value Evaluator::LibraryResult(const LibraryCall& call) {
-  const Expr& expr = *call.expr;
-  const Type& result = *call.result;
-  if (expr.Has(Expr::kGivesObject)) {
-    Value object = ReferenceResult(call);
-    if (!call.returned.IsEmpty()) object.Join(call.returned.Nameless());
-    return object;
-  }
-  if (!result.holds_pointers) return {};
-  Value pointee;
-  const Operand* object = call.member ? &call.operands.front() : nullptr;
-  if (library::Allocates(call.name)) {
-    Store(call.made, Pointers(call, *call.made_type, nullptr), false, expr.span);
-    pointee = call.made;
-  } else if (object != nullptr && call.name.ends_with("_from_this")) {
-    pointee = object->self.Part();
-  } else if (object != nullptr && object->points && object->type->kind != TypeKind::kCallable) {
-    pointee = object->through;
-    pointee.Rename([&](Name& name) {
-      if (call.name == "get") name.text += ".get()";
-      name.record = RecordOf(result.key);
-      return call.name == "operator->" || (call.name == "get" && IsSmart(*object->type));
-    });
-  } else if (object != nullptr && object->type->kind == TypeKind::kContainer &&
-             !index_.Mentions(*object->type, result) && object->type->key != result.key &&
-             (result.holds_views || result.kind == TypeKind::kPointer)) {
-    pointee = object->self.Part();
-    if (call.name == "operator->" && object->self.name != nullptr) {
-      Name name = *object->self.name;
-      name.text = name.Spelling();
-      name.form = Name::Form::kPlain;
-      name.never_null = false;
-      name.record = RecordOf(result.key);
-      pointee.name = std::make_shared<Name>(std::move(name));
-    }
-  } else {
-    pointee = Pointers(call, result, nullptr);
-    // It did not come from the arguments, so it is the library's own, as errno is.
-    if (pointee.IsEmpty() && !expr.Has(Expr::kBuilds))
-      pointee.flags |= Value::kExempt | Value::kAnonymous;
-    if (library::IsAtomic(call.name) ||
-        (object != nullptr && object->type->kind == TypeKind::kSynchronised)) {
-      pointee.Join(Value::Loose());
-    }
-  }
-  if (!expr.Has(Expr::kBuilds)) return pointee;
-  Store(target_.Part(), pointee.Nameless(), false, expr.span);
-  return {};
-}
-
 Value Evaluator::EvaluateLibrary(const Expr& expr) {
   LibraryCall call{.expr = &expr,
                    .name = expr.text,
@@ -435,18 +300,13 @@ Value Evaluator::EvaluateLibrary(const Expr& expr) {
     if (operand.kind == Expr::Kind::kArgument) call.operands.push_back(MakeOperand(operand));
   }
   // The algorithms of std::ranges are objects, of types such as __sort_fn.
-  if (std::string_view type = call.member ? std::string_view(call.operands.front().type->name) : "";
-      call.name == "operator()" && type.starts_with("__") && type.ends_with("_fn")) {
-    call.name = type.substr(2, type.size() - std::string_view("___fn").size());
-    call.member = false;
-    call.operands.erase(call.operands.begin());
-  }
-  if (const std::string_view type =
-          call.member ? std::string_view(call.operands.front().type->name) : "";
-      call.name == "operator()" && (type == "_Swap" || type == "_IterSwap")) {
-    call.name = type == "_Swap" ? "swap" : "iter_swap";
-    call.member = false;
-    call.operands.erase(call.operands.begin());
+  if (call.member && call.name == "operator()") {
+    const std::string_view type = call.operands.front().type->name;
+    if (type.starts_with("__") && type.ends_with("_fn"))
+      call.name = type.substr(2, type.size() - std::string_view("___fn").size());
+    if (type == "_Swap" || type == "_IterSwap") call.name = type == "_Swap" ? "swap" : "iter_swap";
+    call.member = call.name == "operator()";
+    if (!call.member) call.operands.erase(call.operands.begin());
   }
   if (std::optional<Value> special = EvaluateSpecial(call)) return std::move(*special);
   NoteFault();

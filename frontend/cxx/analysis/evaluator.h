@@ -171,6 +171,9 @@ class Evaluator {
   void CopyObject(const Value& to, const Value& from, const Type& type, bool first,
                   const Span& span);
   void Publish(const Value& value, const Value& through);
+  bool IsPrivate(const Value& object) const;
+
+  // evaluate_access.cpp
   void Access(const Value& object, const Type& type, unsigned how, const Expr& at);
   void AccessShared(const Value& object, const Type& type, unsigned how, const Span& span);
   void NotePlace(Key place, bool writes, const std::string& name);
@@ -183,7 +186,6 @@ class Evaluator {
   void NoteFailure();
   void NoteDestruction(const Value& object, const Type& type, bool last_owner_only,
                        const Span& span);
-  bool IsPrivate(const Value& object) const;
 
   // evaluate_locks.cpp
   Value Select(Value object, const Variable& variable, const Expr& at);
@@ -240,6 +242,8 @@ class Evaluator {
   void NoteChange(const LibraryCall& call, const Operand& operand, bool is_object);
   void NoteTransfers(const LibraryCall& call);
   void NoteLibraryEffects(const LibraryCall& call);
+
+  // evaluate_results.cpp
   Value Pointers(const LibraryCall& call, const Type& destination, const Operand* except);
   Value LibraryResult(const LibraryCall& call);
   Value ReferenceResult(const LibraryCall& call);

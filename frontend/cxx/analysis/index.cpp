@@ -172,7 +172,7 @@ void Index::Measure(const Type& type, bool shared, std::set<std::pair<Key, bool>
       type.name == "weak_ptr" || !seen.emplace(type.key, shared).second) {
     return;
   }
-  const bool points = type.kind == Type::Kind::kUnique || type.kind == Type::Kind::kShared;
+  const bool points = IsSmart(type);
   shared = shared || type.kind == Type::Kind::kShared;
   footprint.owns_pointers = footprint.owns_pointers || points;
   footprint.shares_pointers = footprint.shares_pointers || shared;

@@ -29,6 +29,13 @@ inline bool IsHandle(const Type& type) {
          type.kind == Type::Kind::kShared || type.kind == Type::Kind::kCallable;
 }
 
+inline bool IsSmart(const Type& type) {
+  return type.kind == Type::Kind::kUnique || type.kind == Type::Kind::kShared;
+}
+
+// Stands for a pointer to anything.
+inline const Type kAnyPointer{.kind = Type::Kind::kPointer, .holds_pointers = true};
+
 // pthread_spinlock_t is only an int.
 inline bool IsSpinLock(const Type& type) {
   return type.kind == Type::Kind::kScalar && type.name == "int";

@@ -14,10 +14,6 @@ bool In(std::string_view name, std::string_view list) {
   return false;
 }
 
-bool Contains(std::string_view name, std::string_view part) {
-  return name.find(part) != std::string_view::npos;
-}
-
 bool IsMap(std::string_view owner) { return Contains(owner, "map") || Contains(owner, "Map"); }
 
 constexpr std::string_view kPositions =

@@ -6,6 +6,10 @@
 
 namespace lp::cxx::library {
 
+inline bool Contains(std::string_view name, std::string_view part) {
+  return name.find(part) != std::string_view::npos;
+}
+
 // Gives back its argument.
 bool PassesThrough(std::string_view name);
 // A member that does not change its object, though it is not const.

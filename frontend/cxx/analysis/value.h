@@ -158,6 +158,12 @@ struct Value {
     if (Has(kLoose)) flags = (flags & ~(kLoose | kForeign)) | kExempt;
   }
   Value Nameless() const;
+  // What an object that is stored in this shared one comes to have: its locks, or its want of them.
+  Value Protection() const {
+    return {.flags = static_cast<std::uint16_t>(kReached | (flags & (kLoose | kExempt))),
+            .owners = owners,
+            .carriers = carriers};
+  }
   // Any part of the object.
   Value Part() const;
   // Returns whether this changed.

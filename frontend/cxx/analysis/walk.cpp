@@ -27,6 +27,12 @@ void ForEachChild(const Stmt& statement, const std::function<void(const Stmt&)>&
   std::ranges::for_each(statement.children, visit);
 }
 
+void ForEachExprWithin(const Stmt& statement,
+                       const std::function<void(const Stmt&, const Expr&)>& visit) {
+  ForEachExpr(statement, [&](const Expr& expr) { visit(statement, expr); });
+  ForEachChild(statement, [&](const Stmt& child) { ForEachExprWithin(child, visit); });
+}
+
 bool Any(const Stmt& statement, const std::function<bool(const Stmt&)>& test) {
   bool found = test(statement);
   ForEachChild(statement, [&](const Stmt& child) { found = found || Any(child, test); });

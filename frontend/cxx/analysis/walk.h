@@ -14,6 +14,10 @@ void ForEachExpr(const Stmt& statement, const std::function<void(const Expr&)>& 
 // The statement's children, and the statements inside its own expressions.
 void ForEachChild(const Stmt& statement, const std::function<void(const Stmt&)>& visit);
 
+// Calls `visit` on every expression of the statement and of those inside it, with its statement.
+void ForEachExprWithin(const Stmt& statement,
+                       const std::function<void(const Stmt&, const Expr&)>& visit);
+
 // Whether `test` holds for the statement or for one inside it.
 bool Any(const Stmt& statement, const std::function<bool(const Stmt&)>& test);
 

@@ -62,6 +62,10 @@ struct Draft {
   bool continues_walk = false;
   std::optional<Walk> walk;
 
+  // From the marker to the end of its block.
+  Span Scope() const {
+    return {marker.file, marker.begin, shape.nodes[ShapeId(0)].statement.range.end};
+  }
   void AddUse(StepId step, Use use) { lp::AddUse(steps[step].uses, std::move(use)); }
   // Gives up the lock's name, so that its class's gate stands in for it.
   void Hide(LockId lock, std::string because);

@@ -5,21 +5,6 @@
 namespace lp::cxx {
 namespace {
 
-std::set<ClassId> ClassesOf(const Draft& draft, const LockClasses& classes) {
-  std::set<ClassId> all;
-  for (const DraftLock& lock : draft.locks) all.insert(lock.lock.lock_class);
-  for (const HandLock& held : draft.held_on_entry) {
-    for (const ClassId each : classes.Of(held.mutex)) all.insert(each);
-  }
-  return all;
-}
-
-std::set<ClassId> Common(const std::set<ClassId>& first, const std::set<ClassId>& second) {
-  std::set<ClassId> both;
-  std::ranges::set_intersection(first, second, std::inserter(both, both.end()));
-  return both;
-}
-
 // A step under all the locks would take a destroyed mutex again.
 bool BlanketFollows(const Draft& draft, StepId step) {
   const bool repeats = draft.shape.has_gotos || draft.shape.IsInLoop(draft.shape.steps[step].node);
@@ -27,94 +12,6 @@ bool BlanketFollows(const Draft& draft, StepId step) {
     if (draft.steps[other].blanket && other != step && (repeats || other > step)) return true;
   }
   return false;
-}
-
-struct Toucher {
-  Draft* draft;
-  StepId step;
-  const Touch* touch;
-};
-
-bool Writes(const Toucher& each) { return each.touch->writes && !each.touch->excused; }
-
-// The classes of the mutexes in the objects that a field is part of, and for each whether such an
-// object has just one of it.
-using Siblings = std::map<ClassId, bool>;
-
-Siblings SiblingsOf(const Index& index, const LockClasses& classes, const Variable& field,
-                    const std::vector<Toucher>& touchers) {
-  std::set<Key> records;
-  if (field.is_field) records.insert(field.owner);
-  for (const Toucher& each : touchers) {
-    for (const Holder& holder : each.touch->loose) records.insert(holder.record);
-  }
-  records.erase(Key::kNone);
-  Siblings siblings;
-  for (const Key record : records) {
-    for (const Variable* mutex : index.MutexesOf(index.TypeOf(record))) {
-      const Type& type = index.TypeOf(mutex->type);
-      if (const ClassId each = classes.OfHome(mutex->home); each.valid())
-        siblings[each] = type.mutex || type.kind == Type::Kind::kUnique;
-    }
-  }
-  return siblings;
-}
-
-// Whether the lock's name means at `step` what it means at every use.
-bool KeepsName(const Draft& draft, LockId lock, StepId step) {
-  StepId first = step;
-  for (const StepId id : draft.steps.ids()) {
-    if (id < first && draft.steps[id].Uses(lock)) first = id;
-  }
-  return std::ranges::all_of(draft.locks[lock].lock.renamed_by,
-                             [&](StepId renaming) { return renaming < first; });
-}
-
-// Whether the caller holds a mutex of the class, in a mode that is enough, and `fits` accepts it.
-template <class Test>
-bool CallerHolds(const Toucher& each, const LockClasses& classes, ClassId lock_class, Test fits) {
-  return std::ranges::any_of(each.draft->held_on_entry, [&](const HandLock& held) {
-    return classes.Of(held.mutex) == std::vector{lock_class} && !(held.shared && Writes(each)) &&
-           fits(held);
-  });
-}
-
-// Whether it has the mutex of that class in `object`, or the gate that stands in for them all.
-bool LocksObject(const Toucher& each, const LockClasses& classes, ClassId lock_class,
-                 const Holder& object, bool is_only_one) {
-  for (const LockId id : each.draft->locks.ids()) {
-    const DraftLock& lock = each.draft->locks[id];
-    if (lock.lock.lock_class != lock_class) continue;
-    if (lock.lock.naming == Naming::kHidden ||
-        (is_only_one && lock.holder.Is(object) && KeepsName(*each.draft, id, each.step)))
-      return true;
-  }
-  return is_only_one && CallerHolds(each, classes, lock_class,
-                                    [&](const HandLock& held) { return held.holder.Is(object); });
-}
-
-// Whether they all take one class. For one object in the whole program, only a mutex that is one in
-// the whole program will do. For a field beside mutexes, so will one of those in its own object.
-bool ShareLock(const std::vector<Toucher>& touchers, const Siblings& siblings,
-               const std::map<const Draft*, std::set<ClassId>>& taken, const LockClasses& classes,
-               const Program& program) {
-  std::set<ClassId> common = taken.at(touchers.front().draft);
-  for (const Toucher& each : touchers) common = Common(common, taken.at(each.draft));
-  const bool any_object = !touchers.front().touch->global && siblings.empty();
-  return std::ranges::any_of(common, [&](ClassId id) {
-    const auto sibling = siblings.find(id);
-    return std::ranges::all_of(touchers, [&](const Toucher& each) {
-      if (sibling != siblings.end()) {
-        return std::ranges::all_of(each.touch->loose, [&](const Holder& object) {
-          return LocksObject(each, classes, id, object, sibling->second);
-        });
-      }
-      const auto of_class = [&](const DraftLock& lock) { return lock.lock.lock_class == id; };
-      return (any_object || program.classes[id].single) &&
-             (std::ranges::any_of(each.draft->locks, of_class) ||
-              CallerHolds(each, classes, id, [](const HandLock&) { return true; }));
-    });
-  });
 }
 
 void AddFallback(Draft& draft, StepId step, Fallback fallback) {
@@ -174,86 +71,9 @@ void GuardDestructions(const Index& index, const LockClasses& classes, const Pro
   }
 }
 
-void GuardUnannotated(const Index& index, const LockClasses& classes, const std::set<Key>& written,
-                      const std::map<Key, SmallSet<Key>>& hand_writes, std::vector<Draft>& drafts,
-                      Program& program, Diagnostics& diagnostics) {
-  std::map<const Draft*, std::set<ClassId>> taken;
-  std::map<Key, std::vector<Toucher>> loose;
-  std::map<Key, std::set<const Draft*>> writers;
-  std::vector<Key> in_order;
-  for (Draft& draft : drafts) {
-    taken[&draft] = ClassesOf(draft, classes);
-    bool refused = false;
-    for (const StepId step : draft.steps.ids()) {
-      for (const Key key : draft.steps[step].facts.shared_writes) writers[key].insert(&draft);
-      for (const auto& [key, touch] : draft.steps[step].facts.touches) {
-        if (!IsContended(touch, written)) continue;
-        if (loose[key].empty()) in_order.push_back(key);
-        loose[key].push_back({&draft, step, &touch});
-        if (Writes(loose[key].back()) && taken[&draft].empty() && !std::exchange(refused, true)) {
-          diagnostics.push_back(
-              Diagnose(Code::kNoLock, index.Range(touch.span), {draft.name, touch.label}));
-        }
-      }
-    }
-  }
-  std::set<std::string> names;
-  for (const Key key : in_order) {
-    const std::vector<Toucher>& touchers = loose[key];
-    const Touch& first = *touchers.front().touch;
-    const Siblings siblings =
-        first.named ? SiblingsOf(index, classes, *index.FindVariable(key), touchers) : Siblings();
-    // A type with no mutex may serve as the output of one transaction and the input of another, so
-    // its field takes two writers, or a reader with no lock, to count as raced.
-    std::vector<Toucher> rivals;
-    std::ranges::copy_if(touchers, std::back_inserter(rivals), [&](const Toucher& each) {
-      return first.global || !siblings.empty() || Writes(each) || taken[each.draft].empty();
-    });
-    const bool raced = std::ranges::any_of(rivals, Writes) &&
-                       std::ranges::none_of(rivals, [&](const Toucher& each) {
-                         return Writes(each) && taken[each.draft].empty();
-                       });
-    if (first.named && raced && !ShareLock(rivals, siblings, taken, classes, program)) {
-      const Variable& variable = *index.FindVariable(key);
-      const std::string name = UniqueName("unannotated " + variable.qualified, names);
-      const ClassId added = program.classes.Add(
-          {.name = name, .range = index.Range(variable.span), .identity = name, .is_added = true});
-      diagnostics.push_back(
-          Diagnose(Code::kAddedLock, index.Range(first.span), {variable.qualified}));
-      for (const Toucher& each : touchers) {
-        const LockId lock = each.draft->AddGateOnly(program, added, index.Range(each.touch->span),
-                                                    "the data has no annotation");
-        each.draft->AddUse(each.step,
-                           {.lock = lock, .writes = each.touch->writes, .data = each.touch->label});
-        taken[each.draft].insert(added);
-      }
-    }
-    for (const Toucher& each : touchers) {
-      const std::set<ClassId>& own = taken[each.draft];
-      bool alone = false;
-      for (const Key probe : each.touch->probes) {
-        // A caller's own variable, passed by reference, is the usual case and no race.
-        for (const Draft* writer :
-             each.touch->named || own.empty() ? writers[probe] : std::set<const Draft*>()) {
-          alone = alone || (writer != each.draft && Common(own, taken[writer]).empty());
-        }
-        const auto by_hand = hand_writes.find(probe);
-        if (by_hand == hand_writes.end() || !each.touch->named) continue;
-        alone = alone || std::ranges::none_of(by_hand->second, [&](Key home) {
-                  return own.contains(classes.OfHome(home));
-                });
-      }
-      if (alone) {
-        diagnostics.push_back(Diagnose(Code::kNoCommonLock, index.Range(each.touch->span),
-                                       {each.touch->label, each.draft->name}));
-      }
-    }
-  }
-}
-
 void CoverBlanketSteps(const Index& index, const LockClasses& classes, const Program& program,
                        const std::set<Key>& written, Draft& draft, Diagnostics& diagnostics) {
-  const std::set<ClassId> taken = ClassesOf(draft, classes);
+  const std::set<ClassId> taken = classes.HeldIn(draft);
   std::vector<std::string> unannotated;
   SourceRange first_unannotated;
   for (const StepId id : draft.steps.ids()) {

@@ -3,9 +3,7 @@
 // classes.
 #pragma once
 
-#include <map>
 #include <set>
-#include <vector>
 
 #include "frontend/cxx/link/draft.h"
 #include "frontend/cxx/link/lock_classes.h"
@@ -16,12 +14,6 @@ namespace lp::cxx {
 // first; any other destruction takes the gate of its class, and none of the mutexes.
 void GuardDestructions(const Index& index, const LockClasses& classes, const Program& program,
                        Draft& draft);
-
-// Where the transactions that touch an unannotated variable have no lock in common, adds one.
-// `hand_writes` gives the homes of the mutexes under which hand-locked code writes each place.
-void GuardUnannotated(const Index& index, const LockClasses& classes, const std::set<Key>& written,
-                      const std::map<Key, SmallSet<Key>>& hand_writes, std::vector<Draft>& drafts,
-                      Program& program, Diagnostics& diagnostics);
 
 // Puts the steps that need it under all the locks, and says why.
 void CoverBlanketSteps(const Index& index, const LockClasses& classes, const Program& program,

@@ -113,8 +113,7 @@ Transaction Finish(const Index& index, const Sources& sources, const LockClasses
                    Draft draft) {
   AddNamePlaces(sources, draft);
   const Shape& shape = draft.shape;
-  const Span whole = {draft.marker.file, draft.marker.begin,
-                      shape.nodes[ShapeId(0)].statement.range.end};
+  const Span whole = draft.Scope();
   Transaction result{
       .name = draft.name, .marker = index.Range(draft.marker), .range = index.Range(whole)};
   result.body = shape.Tree(ShapeId(0));

@@ -88,15 +88,12 @@ HandLocking FindHandLocking(const Index& index) {
   std::set<Key> holders;
   for (const Function* function : index.bodies()) {
     bool locks = false;
-    Any(function->body.front(), [&](const Stmt& statement) {
-      ForEachExpr(statement, [&](const Expr& expr) {
-        locks = locks || Locks(expr) ||
-                (expr.kind == Expr::Kind::kArgument && index.TypeOf(expr.type).mutex);
-        if (expr.kind != Expr::Kind::kCall) return;
-        callers[expr.key].push_back(function);
-        locks = locks || std::ranges::any_of(index.Definitions(expr.key).front()->contract, Locks);
-      });
-      return false;
+    ForEachExprWithin(function->body.front(), [&](const Stmt& /*statement*/, const Expr& expr) {
+      locks = locks || Locks(expr) ||
+              (expr.kind == Expr::Kind::kArgument && index.TypeOf(expr.type).mutex);
+      if (expr.kind != Expr::Kind::kCall) return;
+      callers[expr.key].push_back(function);
+      locks = locks || std::ranges::any_of(index.Definitions(expr.key).front()->contract, Locks);
     });
     if (locks && !function->is_lock_operation) roots.push_back(function);
   }

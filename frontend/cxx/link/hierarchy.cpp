@@ -58,6 +58,7 @@ void Remove(Draft& draft, const std::set<LockId>& removed) {
   };
   for (DraftLock& each : kept) {
     std::ranges::for_each(each.parents, renumber);
+    each.within = each.within.valid() ? renumbered[each.within] : LockId();
     std::ranges::for_each(each.lock.prerequisites, renumber);
   }
   for (DraftStep& step : draft.steps) {

@@ -12,6 +12,7 @@
 #include "frontend/cxx/link/hierarchy.h"
 #include "frontend/cxx/link/mentions.h"
 #include "frontend/cxx/link/replay.h"
+#include "frontend/cxx/link/unannotated.h"
 #include "frontend/cxx/link/walks.h"
 
 namespace lp::cxx {

@@ -149,6 +149,15 @@ ClassId LockClasses::OfHome(Key home) const {
   return found == classes_.end() ? ClassId() : found->second;
 }
 
+std::set<ClassId> LockClasses::HeldIn(const Draft& draft) const {
+  std::set<ClassId> all;
+  for (const DraftLock& lock : draft.locks) all.insert(lock.lock.lock_class);
+  for (const HandLock& held : draft.held_on_entry) {
+    for (const ClassId each : Of(held.mutex)) all.insert(each);
+  }
+  return all;
+}
+
 std::vector<ClassId> LockClasses::Of(const MutexIdentity& mutex) const {
   std::set<ClassId> found;
   for (const Key member : Members(mutex)) found.insert(OfHome(member));

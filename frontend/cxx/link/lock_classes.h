@@ -20,6 +20,8 @@ class LockClasses {
   // The classes that the mutex may be of: one, if a transaction takes it.
   std::vector<ClassId> Of(const MutexIdentity& mutex) const;
   ClassId OfHome(Key home) const;
+  // Those that the transaction takes, or that are held as it begins.
+  std::set<ClassId> HeldIn(const Draft& draft) const;
   bool IsTakenByTransaction(ClassId lock_class) const { return lock_class.index() < taken_; }
   // Whether it has the mutexes that a pointer of some type may lead to.
   bool IsWild(ClassId lock_class) const { return wild_.contains(lock_class); }

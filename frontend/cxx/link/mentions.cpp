@@ -7,15 +7,12 @@ namespace lp::cxx {
 void FindMentions(const Index& index, const LockClasses& classes, Program& program) {
   std::set<Key> mentioned;
   for (const Function* function : index.bodies()) {
-    Any(function->body.front(), [&](const Stmt& statement) {
-      ForEachExpr(statement, [&](const Expr& expr) {
-        if (expr.kind != Expr::Kind::kField && expr.kind != Expr::Kind::kGlobal) return;
-        const Variable* variable = index.FindVariable(expr.key);
-        // A constructor builds its members.
-        if (variable != nullptr && !(function->builds && function->record == variable->owner))
-          mentioned.insert(expr.key);
-      });
-      return false;
+    ForEachExprWithin(function->body.front(), [&](const Stmt& /*statement*/, const Expr& expr) {
+      if (expr.kind != Expr::Kind::kField && expr.kind != Expr::Kind::kGlobal) return;
+      const Variable* variable = index.FindVariable(expr.key);
+      // A constructor builds its members.
+      if (variable != nullptr && !(function->builds && function->record == variable->owner))
+        mentioned.insert(expr.key);
     });
   }
   std::set<Key> main_files;

@@ -11,9 +11,7 @@ using Kind = Statement::Kind;
 std::vector<StepId> NamingSteps(const Draft& draft, LockId lock) {
   std::vector<StepId> steps;
   for (const StepId step : draft.steps.ids()) {
-    const auto names = [&](const Use& use) {
-      return use.lock == lock && !use.carried && !use.blanket;
-    };
+    const auto names = [&](const Use& use) { return use.lock == lock && use.ByName(); };
     if (std::ranges::any_of(draft.steps[step].uses, names)) steps.push_back(step);
   }
   return steps;

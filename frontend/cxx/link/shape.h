@@ -71,6 +71,9 @@ struct Shape {
   Statement Tree(ShapeId node) const;
 };
 
+// Adds where control may go from the statement, other than within it.
+void AddJumps(const Stmt& statement, bool in_loop, bool in_switch, Jumps& jumps);
+
 inline bool NamesTypes(const Stmt& statement) {
   return statement.kind == Stmt::Kind::kBreakpoint || statement.kind == Stmt::Kind::kType;
 }

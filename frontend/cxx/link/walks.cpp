@@ -13,10 +13,6 @@ bool Walks(const Draft& draft) {
                              [](const DraftStep& step) { return step.facts.walk.touches; });
 }
 
-Span ScopeOf(const Draft& draft) {
-  return {draft.marker.file, draft.marker.begin, draft.shape.nodes[ShapeId(0)].statement.range.end};
-}
-
 // A place outside every transaction that may call the function.
 std::optional<Span> FindOutsideCall(const Index& index, const std::vector<Draft>& drafts,
                                     const Function& function) {
@@ -25,16 +21,13 @@ std::optional<Span> FindOutsideCall(const Index& index, const std::vector<Draft>
     return function.span;
   std::optional<Span> found;
   for (const Function* caller : index.bodies()) {
-    Any(caller->body.front(), [&](const Stmt& statement) {
-      ForEachExpr(statement, [&](const Expr& expr) {
-        const auto within = [&](const Draft& draft) {
-          return ScopeOf(draft).Contains(statement.span);
-        };
-        const bool calls = expr.kind == Expr::Kind::kCall || expr.kind == Expr::Kind::kCallback;
-        if (calls && expr.key == function.key && std::ranges::none_of(drafts, within))
-          found = statement.span;
-      });
-      return found.has_value();
+    ForEachExprWithin(caller->body.front(), [&](const Stmt& statement, const Expr& expr) {
+      const auto within = [&](const Draft& draft) {
+        return draft.Scope().Contains(statement.span);
+      };
+      const bool calls = expr.kind == Expr::Kind::kCall || expr.kind == Expr::Kind::kCallback;
+      if (!found && calls && expr.key == function.key && std::ranges::none_of(drafts, within))
+        found = statement.span;
     });
   }
   return found;
@@ -70,11 +63,7 @@ bool IsPlainCallOfTransaction(const Index& index, const Stmt& statement) {
 class Planner {
  public:
   Planner(const Index& index, Draft& draft)
-      : index_(index),
-
-        draft_(draft),
-        shape_(draft.shape),
-        body_(shape_.Tree(ShapeId(0))) {
+      : index_(index), draft_(draft), shape_(draft.shape), body_(shape_.Tree(ShapeId(0))) {
     // Any step may throw, for all that the graph needs to know.
     const Transaction steps{.steps =
                                 IdVector<StepId, Step>(draft.steps.size(), {.may_fail = true})};
@@ -280,7 +269,6 @@ class Planner {
   static constexpr std::size_t kMostParameters = 1024;
 
   const Index& index_;
-
   Draft& draft_;
   Shape& shape_;
   Statement body_;
