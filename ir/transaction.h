@@ -89,8 +89,9 @@ struct Lock {
   bool bypasses_mutex = false;    // kHidden, and some use is outside any nested transaction
   bool only_destroys = false;  // kHidden, and it is there for objects that end, not for their data
   std::string object;  // the same for two mutexes that are members of one object, and else empty
-  LockId within;       // guards the data that the mutex's object is part of
-  LockId covered_by;   // if valid, that lock has its uses, and it is never taken
+  bool guards_unannotated = false;  // so it keeps out those that reach the object otherwise
+  LockId within;                    // guards the data that the mutex's object is part of
+  LockId covered_by;                // if valid, that lock has its uses, and it is never taken
 };
 
 // The lock that is taken in place of a covered one.

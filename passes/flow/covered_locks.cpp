@@ -61,9 +61,11 @@ bool Covers(const Transaction& transaction, LockId outer, LockId inner, Bond bon
              lock.renamed_by == cover.renamed_by &&
              (!cover.replay || llvm::none_of(transaction.steps, names_only_inner));
     case Bond::kOwner:
-      // With a second owner in reach, the object could move from one to the other.
-      return (lock.within == outer || lock.only_destroys) && cover.renamed_by.empty() &&
-             LocksOfClass(transaction, cover.lock_class).size() == 1;
+      // Under any third lock, the object could move to another owner.
+      return (lock.within == outer || lock.only_destroys) && !lock.guards_unannotated &&
+             cover.renamed_by.empty() && llvm::all_of(transaction.locks, [&](const Lock& each) {
+               return &each == &cover || each.lock_class == lock.lock_class || !IsTaken(each);
+             });
   }
   return false;
 }

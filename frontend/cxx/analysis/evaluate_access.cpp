@@ -66,8 +66,7 @@ void Evaluator::NoteCell(CellId id, bool writes, bool first) {
   if (!first) NoteRenaming(cell.place);
   ++impurities_;
   if (cell.life == Cell::Life::kOutside && !first) step_.has_effect = true;
-  const auto is_it = [&](const Local& local) { return local.key == cell.place; };
-  if (!first && std::ranges::none_of(declaring_->declares, is_it)) step_.assigns = true;
+  if (!first && !IsBeingDeclared(cell)) step_.assigns = true;
 }
 
 void Evaluator::NoteEffect(bool fence) {
@@ -154,15 +153,15 @@ void Evaluator::NoteTouches(const Value& object, const SmallSet<Key>& types, uns
     const auto [entry, added] = step_.touches.try_emplace(key);
     Touch& touch = entry->second;
     if (added) touch.excused = true;
-    if (added || (loose && (touch.loose.empty() || (writes && !touch.writes)))) {
+    if (added || (loose && (!touch.loose || (writes && !touch.writes)))) {
       touch.label = label;
       touch.span = span;
     }
     touch.probes.Add(probes);
     touch.writes = touch.writes || (writes && loose);
-    if (const Holder holder = HolderOf(object.name);
-        loose && !llvm::is_contained(touch.loose, holder))
-      touch.loose.push_back(holder);
+    touch.loose = touch.loose || loose;
+    touch.changes = touch.changes || counts;
+    if (!llvm::is_contained(touch.holders, object.holder)) touch.holders.push_back(object.holder);
     touch.named = variable != nullptr && (how & kEnding) == 0;
     touch.global = variable != nullptr && !variable->is_field;
     if (writes && loose && (how & kExcused) == 0) touch.excused = false;

@@ -322,7 +322,10 @@ Value Evaluator::EvaluateAfter(const Expr& expr) {
 
   // The block is no part of the step. It is run only to see that it takes the locks that it needs.
   const StepFacts facts = std::exchange(step_, {});
-  const std::vector<Held> held = std::exchange(held_, {});
+  // What was taken by hand before the transaction is still held then.
+  const std::vector<Held> held = held_;
+  std::erase_if(held_, [](const Held& each) { return each.in_transaction; });
+  for (Held& each : held_) each.on_entry = false;
   const int nesting = std::exchange(nesting_, 0);
   const int exits = exits_;
   const StepKey key = std::exchange(step_key_, {declaring_, Role::kAfter});

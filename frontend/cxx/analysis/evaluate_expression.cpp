@@ -189,10 +189,7 @@ Value Evaluator::EvaluateSite(const Expr& expr) {
   if (outer != nullptr) outer->Add(basis);
 
   basis.conditional = basis.checked && tested;
-  Name name{.text = expr.text,
-            .record = RecordOf(expr.type),
-            .basis = basis,
-            .holder = HolderOf(value.name)};
+  Name name{.text = expr.text, .record = RecordOf(expr.type), .basis = basis};
   if (expr.Has(Expr::kAlias) && expr.text == "this") {
     name.form = Name::Form::kPointee;
     name.never_null = true;

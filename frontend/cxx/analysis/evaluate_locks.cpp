@@ -33,6 +33,7 @@ Value Evaluator::Select(Value object, const Variable& variable, const Expr& at) 
   Value part = object;
   part.pointee_owners = part.parents = {};
   if (variable.is_field) {
+    part.holder = HolderOf(object, variable);
     part.slots = {};
     for (const Slot& slot : object.slots) {
       part.slots.Add(
@@ -134,6 +135,7 @@ InstanceId Evaluator::NoteInstance(const void* site, Key key, const MutexIdentit
   instance.within = added || instance.within == within ? within : InstanceId();
   instance.mutex.wild = instance.mutex.wild || identity.wild;
   const bool again = std::exchange(instance_passes_[entry->second], pass_) == pass_ && !added;
+  instance.holder = again && instance.holder != mutex.holder ? Holder() : mutex.holder;
   instance.name = again ? JoinNames(instance.name, mutex.name) : mutex.name;
   instance.inline_name =
       again ? JoinNames(instance.inline_name, mutex.inline_name) : mutex.inline_name;
@@ -204,7 +206,9 @@ void Evaluator::TakeByHand(const Expr& expr) {
       taken.push_back({.mutex = Identify(operand, value),
                        .name = value.name,
                        .span = span,
-                       .shared = expr.Has(Expr::kShared)});
+                       .shared = expr.Has(Expr::kShared),
+                       .in_transaction = inside_ || nesting_ > 0,
+                       .holder = value.holder});
     } else if (!value.slots.empty()) {
       const bool is_new = &operand == &expr.operands.back() && expr.operands.size() > 1 &&
                           (expr.Has(Expr::kBuilds) || !taken.empty());
@@ -272,7 +276,9 @@ void Evaluator::NoteRenaming(Key place) {
     if (marker_ == nullptr || held.name == nullptr || !held.name->basis.reads.Contains(place))
       continue;
     if (inside_ && held.on_entry) Report(Code::kHeldRenamed, {}, {Shown(held.name->text)});
-    if (!inside_) held.name = nullptr;
+    if (inside_) continue;
+    held.name = nullptr;
+    held.holder = {};
   }
 }
 

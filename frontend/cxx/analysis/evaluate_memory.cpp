@@ -42,6 +42,10 @@ Value Evaluator::Published(Value value) const {
   return value;
 }
 
+bool Evaluator::IsBeingDeclared(const Cell& cell) const {
+  return std::ranges::count(declaring_->declares, cell.place, &Local::key) != 0;
+}
+
 bool Evaluator::IsPrivate(const Value& object) const {
   return !object.IsShared() && std::ranges::all_of(object.slots, [&](const Slot& slot) {
     const Cell& cell = cells_[slot.cell];
@@ -71,7 +75,10 @@ Value Evaluator::Contents(const Value& object, const Type& type) const {
         shared.flags & (Value::kLoose | Value::kExempt | Value::kForeign | Value::kInTree);
     if (type.kind == Type::Kind::kUnique) {
       pointee.origins = shared.origins;
-      pointee.flags |= shared.flags & (Value::kAnonymous | Value::kPrivate | Value::kBorrowed);
+      pointee.holder = shared.holder;
+      pointee.flags |=
+          Value::kBorrowed;  // its deleter may only drop a count, and it is easily moved
+      pointee.flags |= shared.flags & (Value::kAnonymous | Value::kPrivate);
     } else {
       pointee.flags |= Value::kAnonymous;
     }
@@ -104,7 +111,6 @@ Value Evaluator::Load(const Value& object, const Type& type, const Expr& at) {
     if (name.form == Name::Form::kPointee) name.text = name.Spelling();
     name.form = Name::Form::kPlain;
     name.never_null = false;
-    if (type.kind != Type::Kind::kUnique) name.holder = {};
     if (name.text != "lp_it" || !AtTop()) name.basis.Add(basis);
     return !at.Has(Expr::kVolatile);
   });
@@ -134,6 +140,10 @@ void Evaluator::Store(const Value& object, const Value& value, bool first, const
     }
     Value stored = first ? value : value.Nameless();
     stored.flags &= ~Value::kPrivate;
+    // The holder's name must mean the same for as long as the cell lasts.
+    const bool brief = cell.life == Cell::Life::kCallee || cell.life == Cell::Life::kTemporary;
+    if (!brief && (stored.holder.reads || !IsBeingDeclared(cell)))
+      stored.holder = stored.holder.Nameless();
     if (cell.life == Cell::Life::kCallee && first) stored.flags = value.flags;
     if (cell.contents.try_emplace(slot.field, Value::Unreached()).first->second.Join(stored)) {
       ++changes_;

@@ -42,8 +42,6 @@ bool Evaluator::SelectMember(Name& name, const Variable& field) const {
         owner.closing_brace.valid() && !root_.instantiated && !index_.Sees(root_, owner.home);
     if (declared_later) return false;
   }
-  if (!field.in_library && !index_.MutexesOf(record).empty())
-    name.holder = {record.key, name.MemberPrefix(), name.basis.variables};
   const bool accessible =
       field.is_public || Has(root_.insider_of, owner.key) || (field.is_protected && inside_record);
   if (accessible && !IsAmbiguous(index_, record, field)) {
@@ -58,6 +56,23 @@ bool Evaluator::SelectMember(Name& name, const Variable& field) const {
   name.never_null = false;
   name.record = RecordOf(field.type);
   return true;
+}
+
+Holder Evaluator::HolderOf(const Value& object, const Variable& field) const {
+  const Name* name = object.name.get();
+  const Type& owner = index_.TypeOf(field.owner);
+  // With no name, it may be the base of any class.
+  std::vector<Key> records =
+      name != nullptr ? std::vector{name->record} : index_.DerivedFrom(owner);
+  records.push_back(owner.key);
+  const auto record = std::ranges::find_if(records, [&](Key each) {
+    const Type& type = index_.TypeOf(each);
+    return index_.Related(type, owner) && !index_.MutexesOf(type).empty();
+  });
+  if (field.in_library || record == records.end()) return object.holder;
+  const bool reads = name != nullptr && !name->basis.reads.empty();
+  if (name == nullptr || (name->basis.stale && reads)) return {*record};
+  return {*record, name->MemberPrefix(), name->basis.variables, reads};
 }
 
 NamePtr Evaluator::NameOfGlobal(const Variable& global) const {

@@ -122,7 +122,7 @@ void Evaluator::BeginTransaction() {
   for (Held& held : held_) {
     held.on_entry = true;
     facts_.held_on_entry.push_back(
-        {held.mutex, held.span, held.sure ? HolderOf(held.name) : Holder(), held.shared});
+        {held.mutex, held.span, held.sure ? held.holder : Holder(), held.shared});
   }
 }
 

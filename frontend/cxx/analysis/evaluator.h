@@ -79,7 +79,9 @@ class Evaluator {
     CellId guard;
     bool shared = false;
     bool sure = true;
-    bool on_entry = false;  // since before the transaction
+    bool on_entry = false;        // since before the transaction
+    bool in_transaction = false;  // so it is released before that ends
+    Holder holder;
   };
 
   // How much of an object is touched, and how.
@@ -149,6 +151,7 @@ class Evaluator {
 
   // evaluate_names.cpp
   bool SelectMember(Name& name, const Variable& field) const;
+  Holder HolderOf(const Value& object, const Variable& field) const;
   NamePtr NameOfGlobal(const Variable& global) const;
   Value AddressOf(Value object) const;
   Value Dereference(Value pointer, bool may_be_null);
@@ -171,6 +174,7 @@ class Evaluator {
   void CopyObject(const Value& to, const Value& from, const Type& type, bool first,
                   const Span& span);
   void Publish(const Value& value, const Value& through);
+  bool IsBeingDeclared(const Cell& cell) const;
   bool IsPrivate(const Value& object) const;
 
   // evaluate_access.cpp

@@ -40,6 +40,7 @@ struct Instance {
   MutexIdentity mutex;
   NamePtr name;
   NamePtr inline_name;
+  Holder holder;
   Span span;
   SmallSet<InstanceId> parents;
   InstanceId within;                     // guards the data that it is surely part of
@@ -61,10 +62,12 @@ struct Need {
 struct Touch {
   SmallSet<Key> probes;  // a write to any of these may be a write to it
   bool writes = false;
-  bool named = false;         // a field or variable, not just an object of some type
-  bool global = false;        // one object for the whole program
-  bool excused = false;       // only code that cannot be followed writes it
-  std::vector<Holder> loose;  // of each touch that was not reached from guarded data
+  bool named = false;    // a field or variable, not just an object of some type
+  bool global = false;   // one object for the whole program
+  bool excused = false;  // only code that cannot be followed writes it
+  bool loose = false;    // it is reached other than from guarded data
+  bool changes = false;  // it is written, however it is reached
+  std::vector<Holder> holders;
   std::string label;
   Span span;
 };

@@ -19,11 +19,6 @@ std::string Shown(std::string text) {
   return text;
 }
 
-Holder HolderOf(const NamePtr& name) {
-  const bool valid = name != nullptr && (!name->basis.stale || name->basis.reads.empty());
-  return valid ? name->holder : Holder();
-}
-
 std::string Name::Spelling() const {
   if (form == Form::kPlain) return text;
   return (form == Form::kPointee ? "(*" : "(&") + text + ")";
@@ -42,7 +37,6 @@ NamePtr JoinNames(const NamePtr& first, const NamePtr& second) {
   }
   Name joined = *first;
   joined.basis.Add(second->basis);
-  if (first->holder != second->holder) joined.holder = {};
   joined.tests_at_site = std::min(first->tests_at_site, second->tests_at_site);
   joined.repeated = first->repeated || second->repeated;
   return joined == *first ? first : std::make_shared<Name>(std::move(joined));
@@ -68,11 +62,18 @@ bool Value::Join(const Value& other) {
     return true;
   }
   const bool is_private = (Has(kPrivate) || IsEmpty()) && (other.Has(kPrivate) || other.IsEmpty());
+  Holder new_holder = holder.record != Key::kNone ? holder : other.holder;
+  const auto differs = [&](const Value& each) {
+    return each.holder != new_holder && (each.IsShared() || each.holder.record != Key::kNone);
+  };
+  if (differs(*this) || differs(other)) new_holder = new_holder.Nameless();
   std::uint16_t joined = flags | other.flags;
   if (!is_private) joined &= ~kPrivate;
   NamePtr new_name = JoinNames(name, other.name);
   NamePtr new_inline_name = JoinNames(inline_name, other.inline_name);
-  bool changed = joined != flags || new_name != name || new_inline_name != inline_name;
+  bool changed =
+      joined != flags || new_name != name || new_inline_name != inline_name || new_holder != holder;
+  holder = std::move(new_holder);
   flags = joined;
   name = std::move(new_name);
   inline_name = std::move(new_inline_name);

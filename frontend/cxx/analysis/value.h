@@ -70,15 +70,17 @@ struct Basis {
   bool operator==(const Basis&) const = default;
 };
 
-// The innermost object with a mutex of its own that a name selects a part of.
+// The innermost object with a mutex of its own that something is part of.
 struct Holder {
-  Key record = Key::kNone;  // none if there is no such object, or it has no name
-  std::string prefix;       // "a." or "p->"
+  Key record = Key::kNone;  // none if no such object is known of
+  std::string prefix;       // "a." or "p->"; empty if the object has no name here
   SmallSet<Key> variables;  // what the identifiers of `prefix` mean
+  bool reads = false;       // the name may come to mean another object
 
   bool Is(const Holder& other) const {
-    return record != Key::kNone && prefix == other.prefix && variables == other.variables;
+    return !prefix.empty() && prefix == other.prefix && variables == other.variables;
   }
+  Holder Nameless() const { return {record}; }
   bool operator==(const Holder&) const = default;
 };
 
@@ -97,7 +99,6 @@ struct Name {
   Span site;
   int tests_at_site = 0;
   bool repeated = false;
-  Holder holder;
 
   std::string Spelling() const;
   // "text." or "text->"
@@ -106,9 +107,6 @@ struct Name {
 };
 
 using NamePtr = std::shared_ptr<const Name>;
-
-// The name's holder, unless an earlier step found it by reading what may have changed since.
-Holder HolderOf(const NamePtr& name);
 
 // An expression as reports show it, for data and for mutexes alike.
 std::string Shown(std::string text);
@@ -142,8 +140,9 @@ struct Value {
   SmallSet<Key> origins;          // the fields and globals that it is, or is an element of
   SmallSet<InstanceId> pointee_owners;
   SmallSet<InstanceId> parents;  // of a mutex
-  NamePtr name;                  // valid before the step
-  NamePtr inline_name;           // valid within it
+  Holder holder;
+  NamePtr name;         // valid before the step
+  NamePtr inline_name;  // valid within it
 
   static Value Unreached() { return {.flags = 0}; }
   // A node that an edge leads to.

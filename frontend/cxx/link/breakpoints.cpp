@@ -72,12 +72,35 @@ void ResolveTypes(std::vector<Draft>& drafts, Diagnostics& diagnostics) {
   }
 }
 
-bool SpansBreakpoint(const Shape& shape, StepId first_replayed, StepId last_use, StepId loop) {
+bool SpansBreakpoint(const Shape& shape, StepId first_replayed, StepId last_use) {
   return std::ranges::any_of(shape.breakpoints, [&](const Breakpoint& point) {
-    const StepId step(point.position);
-    return (first_replayed < step && step < last_use) ||
-           (loop.valid() && shape.IsWithin(shape.steps[step].node, shape.steps[loop].node));
+    // One in a loop comes, the next time round, before all the loop's steps.
+    for (ShapeId node = shape.steps[StepId(point.position)].node; node.valid();
+         node = shape.nodes[node].parent) {
+      const Statement::Kind kind = shape.nodes[node].statement.kind;
+      if (kind != Statement::Kind::kSimple && kind != Statement::Kind::kLoop &&
+          kind != Statement::Kind::kDoLoop)
+        continue;
+      const StepId first = std::ranges::min(shape.AllSteps(node));
+      if (first_replayed <= first && first <= last_use) return true;
+    }
+    return false;
   });
+}
+
+void WarnOfUncheckedPointers(const Index& index, const std::set<Key>& written, const Draft& draft,
+                             Diagnostics& diagnostics) {
+  if (draft.shape.breakpoints.empty()) return;
+  std::set<Key> seen;
+  for (const DraftStep& step : draft.steps) {
+    for (const auto& [key, touch] : step.facts.touches) {
+      if (!touch.named || !IsContended(touch, written) || !seen.insert(key).second) continue;
+      const Type& type = index.TypeOf(index.FindVariable(key)->type);
+      if (IsHandle(type) || type.kind == Type::Kind::kContainer)
+        diagnostics.push_back(
+            Diagnose(Code::kUnannotatedAtBreakpoint, index.Range(touch.span), {touch.label}));
+    }
+  }
 }
 
 }  // namespace lp::cxx

@@ -29,9 +29,9 @@ LockId Draft::AddGateOnly(const Program& program, ClassId lock_class, SourceRang
 }
 
 bool IsContended(const Touch& touch, const std::set<Key>& written) {
-  return !touch.loose.empty() && (touch.writes || std::ranges::any_of(touch.probes, [&](Key probe) {
-                                    return written.contains(probe);
-                                  }));
+  return touch.loose && (touch.writes || std::ranges::any_of(touch.probes, [&](Key probe) {
+                           return written.contains(probe);
+                         }));
 }
 
 bool Changes(const StepFacts& step, const SmallSet<Key>& places) {

@@ -22,6 +22,7 @@ struct DraftLock {
   bool scans = false;          // it stands in for the rows that are read within it
   bool holds_writers = false;  // rows within it are written under locks of their own
   bool narrows = false;        // only the rows that a scan writes need locks
+  bool unconditional = false;  // a step that does not name it relies on it
   bool writes = false;
   bool direct = false;  // some use is outside any nested transaction
 };

@@ -85,14 +85,10 @@ Mode ModeOf(const DraftLock& lock, bool all_exclusive, const LockClasses& classe
   return lock.scans ? Mode::kShared : Mode::kIntentionShared;
 }
 
-// Empty unless the mutex is the one member of its name, and not an element of one.
-std::string ObjectOf(const Index& index, const DraftLock& lock) {
-  if (lock.holder.record == Key::kNone) return "";
-  const auto is_it = [&](const Variable* field) {
-    return lock.mutex.homes == SmallSet<Key>{field->home} && !field->reference &&
-           index.TypeOf(field->type).mutex;
-  };
-  if (std::ranges::none_of(index.MutexesOf(index.TypeOf(lock.holder.record)), is_it)) return "";
+// Empty unless the mutex is the only one of its class in a named object.
+std::string ObjectOf(const LockClasses& classes, const DraftLock& lock) {
+  if (lock.holder.prefix.empty() || !classes.InRecord(lock.holder.record)[lock.lock.lock_class])
+    return "";
   std::string object = lock.holder.prefix;
   for (const Key variable : lock.holder.variables)
     object += " " + std::to_string(static_cast<std::uint64_t>(variable));
@@ -135,7 +131,7 @@ Transaction Finish(const Index& index, const Sources& sources, const LockClasses
       each.lock.parent = each.parents.front();
     each.lock.bypasses_mutex = each.direct;
     each.lock.within = each.within;
-    each.lock.object = ObjectOf(index, each);
+    each.lock.object = ObjectOf(classes, each);
     const auto repeats = [&](StepId step) { return shape.Accumulates(shape.steps[step].node); };
     if (std::ranges::any_of(each.lock.renamed_by, repeats)) each.lock.breadth = kSetBreadth;
     result.locks.Add(std::move(each.lock));

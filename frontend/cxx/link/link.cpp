@@ -199,6 +199,7 @@ LinkedProgram LinkIndex(const Index& index, const Sources& sources, Diagnostics&
     AllowEscalation(program, draft);
     MarkHiddenNames(draft);
     CoverBlanketSteps(index, classes, program, written, draft, diagnostics);
+    WarnOfUncheckedPointers(index, written, draft, diagnostics);
     AddAccessors(index, draft, accessors);
   }
   linked.support_edits = {accessors.begin(), accessors.end()};

@@ -149,6 +149,18 @@ ClassId LockClasses::OfHome(Key home) const {
   return found == classes_.end() ? ClassId() : found->second;
 }
 
+std::map<ClassId, bool> LockClasses::InRecord(Key record) const {
+  std::map<ClassId, bool> found;
+  for (const Variable* mutex : index_.MutexesOf(index_.TypeOf(record))) {
+    const Type& type = index_.TypeOf(mutex->type);
+    const ClassId each = OfHome(mutex->home);
+    const bool is_one = (type.mutex || type.kind == Type::Kind::kUnique) && !mutex->reference &&
+                        !found.contains(each);
+    if (each.valid()) found[each] = is_one;
+  }
+  return found;
+}
+
 std::set<ClassId> LockClasses::HeldIn(const Draft& draft) const {
   std::set<ClassId> all;
   for (const DraftLock& lock : draft.locks) all.insert(lock.lock.lock_class);

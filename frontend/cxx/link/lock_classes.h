@@ -20,6 +20,8 @@ class LockClasses {
   // The classes that the mutex may be of: one, if a transaction takes it.
   std::vector<ClassId> Of(const MutexIdentity& mutex) const;
   ClassId OfHome(Key home) const;
+  // The classes of a record's own mutexes, and for each whether an object has just one of it.
+  std::map<ClassId, bool> InRecord(Key record) const;
   // Those that the transaction takes, or that are held as it begins.
   std::set<ClassId> HeldIn(const Draft& draft) const;
   bool IsTakenByTransaction(ClassId lock_class) const { return lock_class.index() < taken_; }

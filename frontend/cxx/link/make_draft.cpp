@@ -20,7 +20,9 @@ void Absorb(StepFacts& into, const StepFacts& from) {
     Touch& known = entry->second;
     known.probes.Add(touch.probes);
     known.writes = known.writes || touch.writes;
-    if (!added) Append(known.loose, touch.loose);
+    known.loose = known.loose || touch.loose;
+    known.changes = known.changes || touch.changes;
+    if (!added) Append(known.holders, touch.holders);
     known.excused = known.excused && touch.excused;
   }
   into.shared_writes.insert(from.shared_writes.begin(), from.shared_writes.end());
@@ -169,6 +171,8 @@ class Drafter {
                                                const std::vector<StepId>& steps) const {
     const Basis& basis = name.basis;
     if (basis.reads.Meets(contended_)) return std::nullopt;
+    // At a breakpoint, others may change the guarded data that an earlier step read.
+    if (basis.stale && !basis.needs.empty() && !shape_.breakpoints.empty()) return std::nullopt;
     std::set<StepId> renames;
     for (const StepId step : draft_.steps.ids()) {
       if (Changes(draft_.steps[step].facts, basis.reads)) renames.insert(step);
@@ -235,7 +239,7 @@ class Drafter {
         (!name.null_tests.empty() || !NameInline(instance, steps, result)))
       return false;
     result.basis.Add(name.basis);
-    result.holder = HolderOf(instance.name);
+    result.holder = instance.holder;
     result.lock.prerequisites = std::move(prerequisites);
     result.lock.renamed_by = *renames;
     result.lock.naming = name.basis.checked ? Naming::kChecked : Naming::kFixed;

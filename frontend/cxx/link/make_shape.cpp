@@ -195,6 +195,7 @@ class Builder {
     lines.begin = lines.end = block.braced ? EndOfCode(text, range.begin, range.end) : range.begin;
 
     const DeclarationId scope = scope_;
+    const bool joined = joined_;
     const Cost entered = frequency_;
     const auto cases = std::ranges::count(block.children, StmtKind::kCase, &Stmt::kind);
     bool cleans_up = owner_cleans_up;
@@ -219,12 +220,15 @@ class Builder {
     statement.lines = lines;
     statement.braced = block.braced;
     statement.step = cleanup;
+    joined_ = joined;
     scope_ = scope;
   }
 
   void NoteHint(const Stmt& hint) {
-    if (hint.kind == StmtKind::kTransaction)
+    if (hint.kind == StmtKind::kTransaction) {
       shape_.inner_markers.push_back(index_.Range(hint.span));
+      joined_ = true;
+    }
     shape_.keep_order = shape_.keep_order || hint.kind == StmtKind::kKeepOrder;
     if (hint.kind != StmtKind::kDuration && hint.kind != StmtKind::kRepeats) return;
     if (!(hint.number >= 0 && hint.number <= kMostRuns)) {
@@ -243,6 +247,8 @@ class Builder {
   StepId AddBreakpoint(const Stmt& point, ShapeId id) {
     const auto names = TypeNames(point.text);
     if (!names) Fail(Code::kBadType, point.span, "this is not a list of names");
+    if (joined_)
+      Fail(Code::kMisplacedBreakpoint, point.span, "in a transaction that joins another");
     if (shape_.has_gotos)
       Fail(Code::kUnsupported, point.span, "a breakpoint in a function with a goto");
     const StepId step = AddStep(id, Role::kValue, point.span, frequency_);
@@ -378,6 +384,7 @@ class Builder {
   std::optional<Cost> duration_;
   std::optional<Cost> repeats_;
   bool in_try_ = false;
+  bool joined_ = false;  // in the scope of an inner marker
   bool failed_ = false;
 };
 

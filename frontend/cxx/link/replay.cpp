@@ -56,7 +56,7 @@ class Replayer {
     }
     replay_.renamed_by = {barriers_.begin(), barriers_.end()};
     replay_.spans_breakpoint =
-        SpansBreakpoint(shape_, *replayed_.begin(), NamingSteps(draft_, lock_).back(), replay_.due);
+        SpansBreakpoint(shape_, *replayed_.begin(), NamingSteps(draft_, lock_).back());
     return replay_;
   }
 
@@ -217,7 +217,8 @@ std::optional<Replay> FindReplay(const Draft& draft, LockId lock) {
   const Lock& plain = draft.locks[lock].lock;
   const bool could_be_late = plain.naming == Naming::kChecked ||
                              (plain.naming == Naming::kFixed && !plain.renamed_by.empty());
-  if (!could_be_late || plain.retired || plain.collects || draft.shape.has_gotos)
+  if (!could_be_late || draft.locks[lock].unconditional || plain.retired || plain.collects ||
+      draft.shape.has_gotos)
     return std::nullopt;
   const std::vector<StepId> uses = NamingSteps(draft, lock);
   if (uses.empty()) return std::nullopt;

@@ -15,26 +15,20 @@ struct Toucher {
   const Touch* touch;
 };
 
-bool Writes(const Toucher& each) { return each.touch->writes && !each.touch->excused; }
+bool Writes(const Toucher& each) {
+  return each.touch->loose ? each.touch->writes && !each.touch->excused : each.touch->changes;
+}
 
 // The classes of the mutexes in the objects that a field is part of, and for each whether such an
 // object has just one of it.
 using Siblings = std::map<ClassId, bool>;
 
-Siblings SiblingsOf(const Index& index, const LockClasses& classes, const Variable& field,
-                    const std::vector<Toucher>& touchers) {
-  std::set<Key> records;
-  if (field.is_field) records.insert(field.owner);
-  for (const Toucher& each : touchers) {
-    for (const Holder& holder : each.touch->loose) records.insert(holder.record);
-  }
-  records.erase(Key::kNone);
+Siblings SiblingsOf(const LockClasses& classes, const std::vector<Toucher>& touchers) {
   Siblings siblings;
-  for (const Key record : records) {
-    for (const Variable* mutex : index.MutexesOf(index.TypeOf(record))) {
-      const Type& type = index.TypeOf(mutex->type);
-      if (const ClassId each = classes.OfHome(mutex->home); each.valid())
-        siblings[each] = type.mutex || type.kind == Type::Kind::kUnique;
+  for (const Toucher& each : touchers) {
+    for (const Holder& holder : each.touch->holders) {
+      for (const auto& [lock_class, is_one] : classes.InRecord(holder.record))
+        siblings.try_emplace(lock_class, true).first->second &= is_one;
     }
   }
   return siblings;
@@ -59,22 +53,44 @@ bool CallerHolds(const Toucher& each, const LockClasses& classes, ClassId lock_c
   });
 }
 
-// Whether it has the mutex of that class in `object`, or the gate that stands in for them all.
-bool LocksObject(const Toucher& each, const LockClasses& classes, ClassId lock_class,
-                 const Holder& object, bool is_only_one) {
+// A lock that a step is to hold for the sake of unannotated memory.
+struct Reliance {
+  const Toucher* toucher;
+  LockId lock;
+};
+
+// Whether it holds a mutex of the class that `fits` accepts, or the gate that stands in for all.
+template <class Test>
+bool Holds(const Toucher& each, const LockClasses& classes, ClassId lock_class, Test fits,
+           std::vector<Reliance>& reliances) {
+  const DraftStep& step = each.draft->steps[each.step];
   for (const LockId id : each.draft->locks.ids()) {
     const DraftLock& lock = each.draft->locks[id];
-    if (lock.lock.lock_class != lock_class) continue;
+    if (lock.lock.lock_class != lock_class || lock.lock.retired || lock.narrows ||
+        !(step.blanket || step.Uses(id)))
+      continue;
     if (lock.lock.naming == Naming::kHidden ||
-        (is_only_one && lock.holder.Is(object) && KeepsName(*each.draft, id, each.step)))
+        fits(lock.holder, KeepsName(*each.draft, id, each.step))) {
+      reliances.push_back({&each, id});
       return true;
+    }
   }
-  return is_only_one && CallerHolds(each, classes, lock_class,
-                                    [&](const HandLock& held) { return held.holder.Is(object); });
+  return CallerHolds(each, classes, lock_class,
+                     [&](const HandLock& held) { return fits(held.holder, true); });
 }
 
-// Whether they all take one class. For one object in the whole program, only a mutex that is one in
-// the whole program will do. For a field beside mutexes, so will one of those in its own object.
+void Rely(const Reliance& reliance) {
+  Draft& draft = *reliance.toucher->draft;
+  const auto names = [&](const Use& use) { return use.lock == reliance.lock && use.ByName(); };
+  DraftLock& lock = draft.locks[reliance.lock];
+  lock.lock.guards_unannotated = true;
+  lock.unconditional =
+      lock.unconditional || std::ranges::none_of(draft.steps[reliance.toucher->step].uses, names);
+}
+
+// Whether they all take one class, which they are then held to. For one object in the whole
+// program, only a mutex that is one in the whole program will do. For a field beside mutexes, so
+// will one of those in its own object.
 bool ShareLock(const std::vector<Toucher>& touchers, const Siblings& siblings,
                const std::map<const Draft*, std::set<ClassId>>& taken, const LockClasses& classes,
                const Program& program) {
@@ -82,18 +98,24 @@ bool ShareLock(const std::vector<Toucher>& touchers, const Siblings& siblings,
   for (const Toucher& each : touchers) common = Common(common, taken.at(each.draft));
   const bool any_object = !touchers.front().touch->global && siblings.empty();
   return std::ranges::any_of(common, [&](ClassId id) {
+    const bool single = program.classes[id].single;
     const auto sibling = siblings.find(id);
-    return std::ranges::all_of(touchers, [&](const Toucher& each) {
-      if (sibling != siblings.end()) {
-        return std::ranges::all_of(each.touch->loose, [&](const Holder& object) {
-          return LocksObject(each, classes, id, object, sibling->second);
-        });
+    std::vector<Reliance> reliances;
+    const auto is_covered = [&](const Toucher& each) {
+      if (sibling == siblings.end()) {
+        const auto any = [](const Holder& /*holder*/, bool /*keeps_name*/) { return true; };
+        return (any_object || single) && Holds(each, classes, id, any, reliances);
       }
-      const auto of_class = [&](const DraftLock& lock) { return lock.lock.lock_class == id; };
-      return (any_object || program.classes[id].single) &&
-             (std::ranges::any_of(each.draft->locks, of_class) ||
-              CallerHolds(each, classes, id, [](const HandLock&) { return true; }));
-    });
+      return std::ranges::all_of(each.touch->holders, [&](const Holder& object) {
+        const auto is_its = [&](const Holder& holder, bool keeps_name) {
+          return sibling->second && keeps_name && holder.Is(object);
+        };
+        return Holds(each, classes, id, is_its, reliances);
+      });
+    };
+    if (!std::ranges::all_of(touchers, is_covered)) return false;
+    if (single || !any_object) std::ranges::for_each(reliances, Rely);
+    return true;
   });
 }
 
@@ -104,6 +126,7 @@ void GuardUnannotated(const Index& index, const LockClasses& classes, const std:
                       Program& program, Diagnostics& diagnostics) {
   std::map<const Draft*, std::set<ClassId>> taken;
   std::map<Key, std::vector<Toucher>> loose;
+  std::map<Key, std::vector<Toucher>> reached;  // from guarded data
   std::map<Key, std::set<const Draft*>> writers;
   std::vector<Key> in_order;
   for (Draft& draft : drafts) {
@@ -112,6 +135,7 @@ void GuardUnannotated(const Index& index, const LockClasses& classes, const std:
     for (const StepId step : draft.steps.ids()) {
       for (const Key key : draft.steps[step].facts.shared_writes) writers[key].insert(&draft);
       for (const auto& [key, touch] : draft.steps[step].facts.touches) {
+        if (!touch.loose) reached[key].push_back({&draft, step, &touch});
         if (!IsContended(touch, written)) continue;
         if (loose[key].empty()) in_order.push_back(key);
         loose[key].push_back({&draft, step, &touch});
@@ -124,10 +148,12 @@ void GuardUnannotated(const Index& index, const LockClasses& classes, const std:
   }
   std::set<std::string> names;
   for (const Key key : in_order) {
-    const std::vector<Toucher>& touchers = loose[key];
+    std::vector<Toucher>& touchers = loose[key];
     const Touch& first = *touchers.front().touch;
-    const Siblings siblings =
-        first.named ? SiblingsOf(index, classes, *index.FindVariable(key), touchers) : Siblings();
+    // The lock that leads to an object with a mutex of its own is not the one that others take.
+    if (first.named && !first.global && !classes.InRecord(index.FindVariable(key)->owner).empty())
+      touchers.insert(touchers.end(), reached[key].begin(), reached[key].end());
+    const Siblings siblings = first.named ? SiblingsOf(classes, touchers) : Siblings();
     // A type with no mutex may serve as the output of one transaction and the input of another, so
     // its field takes two writers, or a reader with no lock, to count as raced.
     std::vector<Toucher> rivals;
@@ -148,8 +174,9 @@ void GuardUnannotated(const Index& index, const LockClasses& classes, const std:
       for (const Toucher& each : touchers) {
         const LockId lock = each.draft->AddGateOnly(program, added, index.Range(each.touch->span),
                                                     "the data has no annotation");
-        each.draft->AddUse(each.step,
-                           {.lock = lock, .writes = each.touch->writes, .data = each.touch->label});
+        each.draft->AddUse(each.step, {.lock = lock,
+                                       .writes = each.touch->writes || each.touch->changes,
+                                       .data = each.touch->label});
         taken[each.draft].insert(added);
       }
     }

@@ -35,3 +35,20 @@ void logged() {
   const std::lock_guard<std::mutex> lock(log_mu);
   third();  // expect: breakpoint-unsupported
 }
+
+// What runs after the release still runs under the caller's mutex.
+std::mutex other_mu;
+long other LP_GUARDED_BY(other_mu);
+void fourth() {
+  LP_TRANSACTION();
+  ++count;
+}
+void defers() {
+  LP_TRANSACTION();
+  ++other;
+  LP_AFTER_RELEASE([] { fourth(); });  // expect: breakpoint-unsupported
+}
+void logged_later() {
+  const std::lock_guard<std::mutex> lock(log_mu);
+  defers();
+}

@@ -90,3 +90,19 @@ void names() {
   LP_BREAKPOINT(overloaded);  // expect: ambiguous-type
   LP_BREAKPOINT(nobody);  // expect: unknown-type
 }
+
+void joined() {
+  LP_TRANSACTION();
+  {
+    LP_TRANSACTION();
+    LP_BREAKPOINT(joined);  // expect: misplaced-breakpoint
+  }
+}
+
+std::map<int, long> unannotated;
+void unchecked() {
+  LP_TRANSACTION();
+  auto added = unannotated.emplace(++count, 1).first;  // expect: unannotated unannotated-at-breakpoint
+  LP_BREAKPOINT(unchecked);
+  added->second += 1;
+}

@@ -128,6 +128,48 @@ void churn(int key) {
   if (stock.erase(key) == 0) stock[key] = 0;
 }
 
+// A row that was chosen before a breakpoint is not chosen again to find its lock.
+struct Row {
+  std::mutex mu;
+  long value LP_GUARDED_BY(mu) = 0;
+} rows[2], spare;
+std::mutex current_mu;
+int current LP_GUARDED_BY(current_mu) = 0;
+
+void flip() {
+  LP_TRANSACTION();
+  LP_TYPE(edit);
+  current = 1 - current;
+}
+
+void bump(Row& row) {
+  LP_TRANSACTION();
+  LP_TYPE(edit);
+  row.value += 1;
+}
+
+void bump_chosen(Row& first) {
+  LP_TRANSACTION();
+  LP_TYPE(edit);
+  LP_KEEP_ORDER();
+  first.value += 1;
+  Row& chosen = rows[current];
+  for (int i = 0; i < 3; ++i) {
+    chosen.value += first.value > current;
+    LP_BREAKPOINT(edit);
+    pause_here();
+  }
+}
+
+void bump_captured() {
+  LP_TRANSACTION();
+  LP_TYPE(edit);
+  auto add = [&row = rows[current]](int more) { row.value += more; };  // expect: gate-stands-in
+  LP_BREAKPOINT(edit);
+  pause_here();
+  add(current);
+}
+
 int main() {
   // Each waits in its middle for the other, so no serial order would end.
   std::thread other([] { transfer(accounts[0], accounts[1], 1); });
@@ -151,5 +193,7 @@ int main() {
     EXPECT(early() != 2);
     EXPECT(late() != 1);
     rng() % 2 ? restock() : churn(rng() % 3);
+    rng() % 2 ? flip() : bump(rows[rng() % 2]);
+    rng() % 2 ? bump_chosen(spare) : bump_captured();
   });
 }

@@ -2,7 +2,9 @@
 // output: /* count_mu is not taken: total_mu covers it */
 // output: /* account.mu is not taken: mu covers it */
 // output: /* stats_mu is not taken: mu covers it */
+#include <list>
 #include <map>
+#include <memory>
 #include <shared_mutex>
 
 #include "hammer.h"
@@ -112,6 +114,71 @@ struct Bank {
     other.mail += size;
   }
 };
+
+// A deleter need not mean that there is one owner.
+struct Shared {
+  std::mutex mu;
+  long uses LP_GUARDED_BY(mu) = 0;
+};
+struct Unref {
+  void operator()(Shared*) const {}
+};
+struct Handle {
+  std::mutex mu;
+  std::unique_ptr<Shared, Unref> shared LP_GUARDED_BY(mu);
+  // plan Handle::use: lock mu; lock shared->mu
+  void use() {
+    LP_TRANSACTION();
+    shared->uses += 1;
+  }
+};
+
+// The task passes to another owner while it is still in use.
+struct Task {
+  std::mutex mu;
+  long runs LP_GUARDED_BY(mu) = 0;
+};
+struct Pool {
+  std::mutex mu;
+  std::list<Task> spare LP_GUARDED_BY(mu);
+};
+struct Worker {
+  std::mutex mu;
+  std::list<Task> tasks LP_GUARDED_BY(mu);
+  // plan Worker::give: lock task.mu; task.runs
+  void give(Pool& pool) {
+    LP_TRANSACTION();
+    Task& task = tasks.front();
+    pool.spare.splice(pool.spare.end(), tasks);
+    task.runs += 1;
+  }
+};
+
+// A pointer puts left_mu and right_mu in one class, but they are still two mutexes.
+struct Pair {
+  std::timed_mutex left_mu, right_mu;
+  std::mutex both_mu;
+  long left LP_GUARDED_BY(left_mu) = 0, right LP_GUARDED_BY(right_mu) = 0;
+  long both LP_GUARDED_BY(both_mu) = 0;
+  // plan Pair::go_left: lock both_mu; left += ++both
+  void go_left() {
+    LP_TRANSACTION();
+    left += ++both;
+  }
+  void go_right() {
+    LP_TRANSACTION();
+    right += ++both;
+  }
+};
+struct Side {
+  std::timed_mutex* mu;
+  long turns LP_GUARDED_BY(*mu);
+};
+Side side_of(Pair& pair, bool left) { return {left ? &pair.left_mu : &pair.right_mu, 0}; }
+void turn(Side& side) {
+  LP_TRANSACTION();
+  side.turns += 1;
+}
 
 int main() {
   Seat seat;
