@@ -87,6 +87,7 @@ Value Evaluator::Select(Value object, const Variable& variable, const Expr& at) 
     if (!owners.empty()) part.slots = {};
     part.carriers.Add(part.owners);
     part.owners = owners;
+    part.holder = {};  // its own guard says which mutex it has
     part.flags =
         (part.flags & ~(Value::kLoose | Value::kExempt | Value::kBorrowed)) | Value::kInterior;
     if (!owners.empty()) part.flags &= ~Value::kPrivate;

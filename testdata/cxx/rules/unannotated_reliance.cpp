@@ -116,6 +116,22 @@ void visit(Node& node) {
 }
 }  // namespace peer
 
+// A guarded sentinel does not make the entries that callers pass in parts of the cache.
+namespace sentinel {
+struct Entry {
+  Entry* next = nullptr;
+};
+struct Cache {
+  std::mutex mu;
+  Entry head LP_GUARDED_BY(mu);
+  // plan sentinel::Cache::push: lock mu; entry->next
+  void push(Entry* entry) {
+    LP_TRANSACTION();
+    entry->next = head.next, head.next = entry;  // expect: unannotated
+  }
+};
+}  // namespace sentinel
+
 int main() {
   auto* job = new retired::Job;
   peer::first.peer = &peer::second;
