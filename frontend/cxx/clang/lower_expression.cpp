@@ -221,6 +221,24 @@ Expr BodyLowering::LocalObject(const clang::VarDecl* variable) {
   return local.reference ? Make(Kind::kReference, std::move(object)) : object;
 }
 
+Expr BodyLowering::Global(const clang::VarDecl* variable, const Span& span) {
+  const Key key = unit_.VariableKey(variable);
+  Expr object{.kind = Kind::kGlobal, .key = key, .span = span};
+  if (variable->getType()->isReferenceType()) object = Make(Kind::kReference, std::move(object));
+  // Its first use on a thread runs its initializer.
+  const clang::Expr* value = variable->getAnyInitializer();
+  const bool lazy = variable->getTLSKind() == clang::VarDecl::TLS_Dynamic &&
+                    !variable->isStaticLocal() && value != nullptr && declaring_ != key;
+  if (!lazy) return object;
+  const Key outer = std::exchange(declaring_, key);
+  const bool sites = std::exchange(wants_sites_, false);
+  Expr first_use = Make(Kind::kChoice, Expr(),
+                        Initialize(Make(Kind::kTemporary), variable->getType(), value), Expr());
+  wants_sites_ = sites;
+  declaring_ = outer;
+  return Make(Kind::kSequence, std::move(first_use), std::move(object));
+}
+
 Expr BodyLowering::Name(const clang::DeclRefExpr* expr) {
   const clang::ValueDecl* decl = expr->getDecl();
   if (const auto capture = captures_.find(decl); capture != captures_.end()) {
@@ -244,21 +262,7 @@ Expr BodyLowering::Name(const clang::DeclRefExpr* expr) {
       wants_sites_ = sites;
       return object;
     }
-    if (variable->hasLocalStorage()) return LocalObject(variable);
-    Expr object{.kind = Kind::kGlobal, .key = unit_.VariableKey(variable)};
-    if (variable->getType()->isReferenceType()) object = Make(Kind::kReference, std::move(object));
-    // Its first use on a thread runs its initializer.
-    const bool lazy = variable->getTLSKind() == clang::VarDecl::TLS_Dynamic &&
-                      !variable->isStaticLocal() && bound != nullptr &&
-                      declaring_ != unit_.VariableKey(variable);
-    if (!lazy) return object;
-    const Key outer = std::exchange(declaring_, unit_.VariableKey(variable));
-    const bool sites = std::exchange(wants_sites_, false);
-    Expr first_use = Make(Kind::kChoice, Expr(),
-                          Initialize(Make(Kind::kTemporary), variable->getType(), bound), Expr());
-    wants_sites_ = sites;
-    declaring_ = outer;
-    return Make(Kind::kSequence, std::move(first_use), std::move(object));
+    return variable->hasLocalStorage() ? LocalObject(variable) : Global(variable, {});
   }
   if (const auto* constant = dyn_cast<clang::EnumConstantDecl>(decl)) {
     return {.text = llvm::toString(constant->getInitVal(), 10)};
@@ -305,11 +309,8 @@ Expr BodyLowering::Member(const clang::MemberExpr* expr) {
   }
   const auto* variable = dyn_cast<clang::VarDecl>(expr->getMemberDecl());
   if (variable == nullptr) return Make(Kind::kSequence, std::move(object), Expr());
-  Expr global{.kind = Kind::kGlobal,
-              .key = unit_.VariableKey(variable),
-              .span = positions_.Expanded(expr->getSourceRange())};
-  if (variable->getType()->isReferenceType()) global = Make(Kind::kReference, std::move(global));
-  return Make(Kind::kSequence, std::move(object), std::move(global));
+  return Make(Kind::kSequence, std::move(object),
+              Global(variable, positions_.Expanded(expr->getSourceRange())));
 }
 
 Expr BodyLowering::Site(const clang::Expr* expr) {

@@ -179,6 +179,7 @@ class BodyLowering {
   Expr Storage(Expr object, const clang::FieldDecl* field);
   Expr Field(Expr object, const clang::FieldDecl* field);
   Expr LocalObject(const clang::VarDecl* variable);
+  Expr Global(const clang::VarDecl* variable, const Span& span);
   Expr Cast(const clang::CastExpr* expr);
   Expr Unary(const clang::UnaryOperator* expr);
   Expr Binary(const clang::BinaryOperator* expr);

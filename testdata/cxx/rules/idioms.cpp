@@ -633,6 +633,20 @@ auto f() {
 }
 }  // namespace thread_local_pointer_2
 
+namespace thread_local_member {
+MUTEXES;
+int a LP_GUARDED_BY(m);
+struct S {
+  static thread_local int t;
+};
+thread_local int S::t = a++;
+// plan thread_local_member::f: lock thread_local_member::m; z = s.t
+auto f(S& s) {
+  LP_TRANSACTION();
+  z = s.t;
+}
+}  // namespace thread_local_member
+
 namespace throwing_hoisted {
 MUTEXES;
 int a LP_GUARDED_BY(m);
