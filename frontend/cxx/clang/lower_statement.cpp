@@ -402,10 +402,11 @@ Stmt BodyLowering::Try(const clang::CXXTryStmt* statement) {
     if (const clang::VarDecl* caught = handler->getExceptionDecl()) {
       attempt.declares.push_back(Describe(caught));
       if (caught->getInit() != nullptr) Add(attempt.cleanup, Value(caught->getInit()));
-      if (auto end = Destroy(LocalObject(caught), caught->getType().getNonReferenceType(), true)) {
-        if (!unit_.IsLibrary(caught->getType().getNonReferenceType()->getAsCXXRecordDecl()))
-          Add(attempt.cleanup, std::move(*end));
-      }
+      const clang::QualType type = caught->getType().getNonReferenceType();
+      const clang::CXXRecordDecl* record = type->getAsCXXRecordDecl();
+      if (record == nullptr || unit_.IsLibrary(record)) continue;
+      if (auto end = Destroy(LocalObject(caught), type, true))
+        Add(attempt.cleanup, std::move(*end));
     }
   }
   return attempt;

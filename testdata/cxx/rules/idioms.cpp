@@ -647,6 +647,21 @@ auto f(S& s) {
 }
 }  // namespace thread_local_member
 
+namespace caught_array {
+MUTEXES;
+// plan caught_array::f: lock caught_array::k; z++
+auto f() {
+  LP_TRANSACTION();
+  z++;
+}
+void g() {
+  try {
+    f();
+  } catch (std::string (&)[2]) {
+  }
+}
+}  // namespace caught_array
+
 namespace throwing_hoisted {
 MUTEXES;
 int a LP_GUARDED_BY(m);
