@@ -89,7 +89,7 @@ struct Expr {
     kInitial = 1U << 0U,           // kAssign, kCopy: the object's first value
     kVolatile = 1U << 1U,          // kLoad, kAssign, kUpdate
     kMayFault = 1U << 2U,          // kCompute, kArithmetic, kUpdate: divides
-    kVirtual = 1U << 3U,           // kCall, kCallback, kDelete
+    kVirtual = 1U << 3U,           // kCall, kCallback
     kBySignature = 1U << 4U,       // kCallback: `key` is a signature
     kMember = 1U << 5U,            // kLibrary: the first argument is its object
     kConstructor = 1U << 6U,       // kLibrary: it builds kTarget

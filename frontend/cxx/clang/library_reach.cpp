@@ -6,28 +6,9 @@ namespace lp::cxx {
 
 using llvm::dyn_cast;
 
-namespace {
-
-clang::QualType FirstArgument(const clang::CXXRecordDecl* record) {
-  const auto* instance = dyn_cast<clang::ClassTemplateSpecializationDecl>(record);
-  if (instance == nullptr || instance->getTemplateArgs().size() == 0) return {};
-  const clang::TemplateArgument& first = instance->getTemplateArgs()[0];
-  return first.getKind() == clang::TemplateArgument::Type ? first.getAsType() : clang::QualType();
-}
-
-bool IsDispatched(const clang::CallExpr* call) {
-  const auto* method = llvm::dyn_cast_or_null<clang::CXXMethodDecl>(call->getDirectCallee());
-  const auto* member = dyn_cast<clang::MemberExpr>(call->getCallee()->IgnoreParens());
-  return method != nullptr && method->isVirtual() && (member == nullptr || !member->hasQualifier());
-}
-
-}  // namespace
-
 void UnitLowering::AddDestruction(clang::QualType type, bool is_virtual, Reach& reach) {
   if (type.isNull()) return;
-  const clang::CXXRecordDecl* record = type->getBaseElementTypeUnsafe()->getAsCXXRecordDecl();
-  if (record == nullptr || !record->hasDefinition() || record->hasTrivialDestructor()) return;
-  if (const clang::CXXDestructorDecl* destructor = record->getDestructor()) {
+  if (const clang::CXXDestructorDecl* destructor = DestructorOf(type)) {
     AddReach(destructor, is_virtual && destructor->isVirtual(), reach);
   }
 }
@@ -88,7 +69,7 @@ const UnitLowering::Reach& UnitLowering::DirectReach(const clang::FunctionDecl* 
   const llvm::StringRef owner = record != nullptr ? record->getName() : "";
   const bool destructor = llvm::isa<clang::CXXDestructorDecl>(function);
 
-  const clang::QualType held = record != nullptr ? FirstArgument(record) : clang::QualType();
+  const clang::QualType held = FirstArgument(record);
   const auto* constructor = llvm::dyn_cast_or_null<clang::CXXConstructorDecl>(definition);
   const bool erases = !held.isNull() && held->isFunctionType() &&
                       TypeOf(context_.getRecordType(record)).kind == Type::Kind::kCallable;

@@ -48,19 +48,32 @@ void CollectCallOperators(const clang::CXXRecordDecl* record,
   }
 }
 
+}  // namespace
+
 bool IsRuntimeHook(const clang::FunctionDecl* function, llvm::StringRef name) {
   return function->getIdentifier() != nullptr && function->getName() == name &&
          function->getQualifiedNameAsString().starts_with("lockplace::");
 }
 
-}  // namespace
+bool IsDispatched(const clang::CallExpr* call) {
+  const auto* method = llvm::dyn_cast_or_null<clang::CXXMethodDecl>(call->getDirectCallee());
+  const auto* member = dyn_cast<clang::MemberExpr>(call->getCallee()->IgnoreParens());
+  return method != nullptr && method->isVirtual() && (member == nullptr || !member->hasQualifier());
+}
+
+bool IsNoThrow(const clang::FunctionDecl* function) {
+  const auto* prototype = function->getType()->getAs<clang::FunctionProtoType>();
+  return prototype != nullptr &&
+         !clang::isUnresolvedExceptionSpec(prototype->getExceptionSpecType()) &&
+         prototype->isNothrow();
+}
 
 void BodyLowering::SetResult(Expr& call, const clang::Expr* whole) {
   call.type = unit_.TypeKey(whole->getType());
   call.span = positions_.Expanded(whole->getSourceRange());
   if (whole->isGLValue()) {
     call.flags |= Expr::kGivesObject;
-  } else if (whole->getType()->isRecordType() || whole->getType()->isArrayType()) {
+  } else if (IsObjectType(whole->getType())) {
     call.flags |= Expr::kBuilds;
   }
 }
@@ -111,12 +124,7 @@ Expr BodyLowering::Invoke(const clang::FunctionDecl* callee, std::optional<Expr>
 
   call.kind = Kind::kLibrary;
   call.text = SimpleName(callee);
-  const auto* prototype = callee->getType()->getAs<clang::FunctionProtoType>();
-  if (prototype != nullptr &&
-      !clang::isUnresolvedExceptionSpec(prototype->getExceptionSpecType()) &&
-      prototype->isNothrow()) {
-    call.flags |= Expr::kNoThrow;
-  }
+  if (IsNoThrow(callee)) call.flags |= Expr::kNoThrow;
   if (callee->isNoReturn()) call.flags |= Expr::kNoReturn;
   if (callee->isExternC() || callee->getBuiltinID() != 0) {
     if (!callee->isInStdNamespace()) call.flags |= Expr::kCFunction | Expr::kNoThrow;
@@ -140,9 +148,7 @@ Expr BodyLowering::Invoke(const clang::FunctionDecl* callee, std::optional<Expr>
     call.operands.push_back(
         Argument(argument, i < callee->getNumParams() ? callee->getParamDecl(i)->getType() : type,
                  IsForwarding(callee, i)));
-    const bool keeps_it = whole != nullptr && unit_.TypeOf(whole->getType()).holds_pointers &&
-                          isa<clang::CXXConstructorDecl>(callee);
-    if (type->isFunctionPointerType() && !keeps_it && callee->isExternC()) {
+    if (type->isFunctionPointerType() && callee->isExternC()) {
       add_callback(unit_.SignatureKey(type->getPointeeType()), Expr::kBySignature | Expr::kCertain);
     } else if (type->isFunctionPointerType()) {
       for (Expr& callback : callbacks) {
@@ -264,8 +270,7 @@ Expr BodyLowering::Call(const clang::CallExpr* call) {
   const clang::QualType type = unit_.context().getRecordType(method->getParent());
   if (isa<clang::CXXDestructorDecl>(method)) return Delete(Object(base, arrow), type, true);
   if (method->isTrivial() && arguments.size() == 1 && !unit_.IsLibrary(method)) {
-    Expr copy = Typed(Make(Kind::kCopy, Object(base, arrow), Site(arguments[0])), type);
-    return copy;
+    return Typed(Make(Kind::kCopy, Object(base, arrow), Site(arguments[0])), type);
   }
   if (isa<clang::CXXConversionDecl>(method) && method->getParent()->isLambda()) {
     std::vector<const clang::FunctionDecl*> operators;
@@ -275,7 +280,7 @@ Expr BodyLowering::Call(const clang::CallExpr* call) {
     }
     return Make(Kind::kSequence, Object(base, arrow), Expr());
   }
-  bool is_virtual = method->isVirtual() && (member == nullptr || !member->hasQualifier());
+  bool is_virtual = IsDispatched(call);
   if (is_virtual) {
     const clang::CXXMethodDecl* exact = method->getDevirtualizedMethod(base, false);
     if (exact != nullptr && unit_.IsLibrary(exact) == unit_.IsLibrary(method)) {
@@ -305,18 +310,15 @@ Expr BodyLowering::Construct(const clang::CXXConstructExpr* expr) {
 }
 
 std::optional<Expr> BodyLowering::Destroy(Expr object, clang::QualType type, bool is_virtual) {
-  const clang::CXXRecordDecl* record = type->getBaseElementTypeUnsafe()->getAsCXXRecordDecl();
-  if (record == nullptr || !record->hasDefinition() || record->hasTrivialDestructor() ||
-      record->getDestructor() == nullptr) {
-    return std::nullopt;
-  }
+  const clang::CXXDestructorDecl* destructor = DestructorOf(type);
+  if (destructor == nullptr) return std::nullopt;
+  const clang::CXXRecordDecl* record = destructor->getParent();
   const Span span = object.span.valid() ? object.span : current_;
   if (IsLockGuard(record)) {
     Expr unlock = Make(Kind::kUnlock, std::move(object));
     unlock.span = span;
     return unlock;
   }
-  const clang::CXXDestructorDecl* destructor = record->getDestructor();
   if (unit_.IsLibrary(destructor)) {
     object = Typed(Make(Kind::kArgument, std::move(object)), unit_.context().getRecordType(record));
     object.flags |= Expr::kObject | Expr::kMutable;

@@ -22,15 +22,8 @@ const clang::AnnotateAttr* Annotation(const clang::Decl* decl, llvm::StringRef n
 
 double WeightOf(const clang::Decl* decl) {
   const clang::AnnotateAttr* attribute = Annotation(decl, "lockplace.weight");
-  clang::Expr::EvalResult result;
-  if (attribute == nullptr || attribute->args_size() != 1 ||
-      !(*attribute->args_begin())->EvaluateAsRValue(result, decl->getASTContext())) {
-    return 0;
-  }
-  double weight = 0;
-  if (result.Val.isInt())
-    weight = result.Val.getInt().roundToDouble(result.Val.getInt().isSigned());
-  if (result.Val.isFloat()) weight = result.Val.getFloat().convertToDouble();
+  if (attribute == nullptr || attribute->args_size() != 1) return 0;
+  const double weight = Constant(*attribute->args_begin(), decl->getASTContext()).value_or(0);
   return weight > 0 ? weight : -1;
 }
 
@@ -286,7 +279,6 @@ std::uint32_t UnitLowering::CountVisible(const clang::FunctionDecl* function) co
 Function UnitLowering::LowerFunction(const clang::FunctionDecl* function, Key key) {
   const clang::FunctionDecl* definition = function->getDefinition();
   function = definition != nullptr ? definition : function->getMostRecentDecl();
-  const auto* prototype = function->getType()->getAs<clang::FunctionProtoType>();
   const bool library = IsLibrary(function);
   Function lowered{
       .key = key,
@@ -296,10 +288,7 @@ Function UnitLowering::LowerFunction(const clang::FunctionDecl* function, Key ke
       .builds = isa<clang::CXXConstructorDecl, clang::CXXDestructorDecl>(function),
       .is_abstract = function->getCanonicalDecl()->isPureVirtual(),
       .unshared = IsUnshared(function),
-      .no_throw = isa<clang::CXXDestructorDecl>(function) ||
-                  (prototype != nullptr &&
-                   !clang::isUnresolvedExceptionSpec(prototype->getExceptionSpecType()) &&
-                   prototype->isNothrow()),
+      .no_throw = isa<clang::CXXDestructorDecl>(function) || IsNoThrow(function),
       .no_return = function->isNoReturn(),
       .instantiated = function->isTemplateInstantiation(),
       .unchecked = function->getMostRecentDecl()->hasAttr<clang::NoThreadSafetyAnalysisAttr>(),
@@ -323,17 +312,12 @@ Function UnitLowering::LowerFunction(const clang::FunctionDecl* function, Key ke
       lowered.insider_of.push_back(TypeKey(context_.getRecordType(record)));
     }
   }
-  if (library) {
-    for (const clang::ParmVarDecl* each : function->parameters()) {
-      lowered.parameters.push_back(BodyLowering(*this, nullptr).Describe(each));
-    }
-    return lowered;
-  }
-  lowered.sees = CountVisible(function);
-  BodyLowering body(*this, function);
+  BodyLowering body(*this, library ? nullptr : function);
   for (const clang::ParmVarDecl* each : function->parameters()) {
     lowered.parameters.push_back(body.Describe(each));
   }
+  if (library) return lowered;
+  lowered.sees = CountVisible(function);
   const bool has_body = function->hasBody() || function->isDefaulted();
   lowered.contract = body.LowerContract(has_body, lowered.is_lock_operation);
   if (has_body) lowered.body.push_back(body.LowerBody());
@@ -380,13 +364,16 @@ Variable UnitLowering::LowerVariable(const clang::ValueDecl* decl, Key key) {
   if (global != nullptr && HasGlobalSpelling(global)) variable.spelling = "::" + variable.qualified;
   if (library) return variable;
 
+  // Puts the mutex that an attribute names in the unit. None if it names no variable.
+  const auto home_of_named = [&](const clang::ValueDecl* other) {
+    if (!llvm::isa_and_nonnull<clang::FieldDecl, clang::VarDecl>(other)) return Key::kNone;
+    VariableKey(other);
+    return home_of(other);
+  };
   const auto add_homes = [&](const auto* attribute, std::vector<Key>& homes) {
     for (const clang::Expr* argument : attribute->args()) {
-      const clang::ValueDecl* other = NamedBy(argument);
-      if (other != nullptr && isa<clang::FieldDecl, clang::VarDecl>(other)) {
-        VariableKey(other);
-        homes.push_back(home_of(other));
-      }
+      if (const Key home = home_of_named(NamedBy(argument)); home != Key::kNone)
+        homes.push_back(home);
     }
   };
   // Clang drops acquired_before from a mutex that is not a capability, so our macro passes text.
@@ -396,10 +383,7 @@ Variable UnitLowering::LowerVariable(const clang::ValueDecl* decl, Key key) {
         ->getString()
         .split(paths, ',');
     for (const llvm::StringRef path : paths) {
-      const clang::ValueDecl* other = Resolve(decl->getDeclContext(), path);
-      const bool found = llvm::isa_and_nonnull<clang::FieldDecl, clang::VarDecl>(other);
-      if (found) VariableKey(other);
-      variable.acquired_before.push_back(found ? home_of(other) : Key::kNone);
+      variable.acquired_before.push_back(home_of_named(Resolve(decl->getDeclContext(), path)));
     }
   }
   BodyLowering body(*this, nullptr);
@@ -408,10 +392,7 @@ Variable UnitLowering::LowerVariable(const clang::ValueDecl* decl, Key key) {
     if (guard != nullptr &&
         (variable.lies_within || Annotation(decl, "lockplace.child") != nullptr)) {
       variable.parent = {body.Mutex(guard->getArg())};
-      const clang::ValueDecl* parent = NamedBy(guard->getArg());
-      if (!llvm::isa_and_nonnull<clang::FieldDecl, clang::VarDecl>(parent)) continue;
-      VariableKey(parent);
-      variable.parent_home = home_of(parent);
+      variable.parent_home = home_of_named(NamedBy(guard->getArg()));
     } else if (guard != nullptr) {
       (GuardsPointee(decl, guard) ? variable.pointee_guarded_by : variable.guarded_by)
           .push_back(body.Mutex(guard->getArg()));

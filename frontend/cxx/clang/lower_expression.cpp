@@ -72,6 +72,14 @@ const clang::Expr* Unwrapped(const clang::Expr* expr) {
   return nullptr;
 }
 
+std::optional<double> Constant(const clang::Expr* expr, const clang::ASTContext& context) {
+  clang::Expr::EvalResult result;
+  if (expr == nullptr || !expr->EvaluateAsRValue(result, context)) return std::nullopt;
+  if (result.Val.isFloat()) return result.Val.getFloat().convertToDouble();
+  if (!result.Val.isInt()) return std::nullopt;
+  return result.Val.getInt().roundToDouble(result.Val.getInt().isSigned());
+}
+
 Expr Make(Kind kind, std::vector<Expr> operands) {
   return {.kind = kind, .operands = std::move(operands)};
 }
@@ -399,7 +407,6 @@ Expr BodyLowering::Cast(const clang::CastExpr* expr) {
     case clang::CK_NoOp:
     case clang::CK_DerivedToBase:
     case clang::CK_UncheckedDerivedToBase:
-
     case clang::CK_UserDefinedConversion:
     case clang::CK_ConstructorConversion:
       return Value(operand);

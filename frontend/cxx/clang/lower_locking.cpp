@@ -104,18 +104,8 @@ std::vector<Clause> ClausesOf(const clang::FunctionDecl* function) {
 
 // False for a try-lock that returns zero or false when it succeeds.
 bool SucceedsWithTrue(const clang::CXXMethodDecl* method) {
-  const clang::Expr* success = nullptr;
-  if (const auto* a = method->getAttr<clang::TryAcquireCapabilityAttr>())
-    success = a->getSuccessValue();
-  if (const auto* a = method->getAttr<clang::ExclusiveTrylockFunctionAttr>())
-    success = a->getSuccessValue();
-  if (const auto* a = method->getAttr<clang::SharedTrylockFunctionAttr>())
-    success = a->getSuccessValue();
-  bool value = true;
-  if (success != nullptr && !success->isValueDependent()) {
-    success->EvaluateAsBooleanCondition(value, method->getASTContext());
-  }
-  return value && method->getReturnType()->isBooleanType();
+  const auto gives_zero = [](const Clause& each) { return (each.flags & Expr::kZeroIfTaken) != 0; };
+  return method->getReturnType()->isBooleanType() && llvm::none_of(ClausesOf(method), gives_zero);
 }
 
 // Fills in the operations from the class and its bases: by attribute, or else by name.

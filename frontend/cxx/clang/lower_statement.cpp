@@ -1,5 +1,6 @@
-// Lowers statements, and works out where text can be inserted between them.
+// Lowers statements.
 #include "frontend/cxx/clang/lowering.h"
+#include "frontend/cxx/clang/overlaps.h"
 
 namespace lp::cxx {
 
@@ -13,17 +14,14 @@ namespace {
 std::optional<StmtKind> HookKind(const clang::Stmt* statement) {
   const auto* call = dyn_cast<clang::CallExpr>(statement);
   const clang::FunctionDecl* callee = call != nullptr ? call->getDirectCallee() : nullptr;
-  if (callee == nullptr || callee->getIdentifier() == nullptr) return std::nullopt;
+  if (callee == nullptr) return std::nullopt;
   for (const auto& [name, kind] : {std::pair("Unrewritten", StmtKind::kTransaction),
                                    {"KeepOrder", StmtKind::kKeepOrder},
                                    {"Breakpoint", StmtKind::kBreakpoint},
                                    {"Type", StmtKind::kType},
                                    {"Duration", StmtKind::kDuration},
                                    {"Repeats", StmtKind::kRepeats}}) {
-    if (callee->getName() == name &&
-        callee->getQualifiedNameAsString().starts_with("lockplace::")) {
-      return kind;
-    }
+    if (IsRuntimeHook(callee, name)) return kind;
   }
   return std::nullopt;
 }
@@ -44,14 +42,6 @@ bool HasMarker(const clang::Stmt* code) {
   if (code == nullptr || isa<clang::LambdaExpr>(code)) return false;
   return HookKind(code) == StmtKind::kTransaction || MayBecomeMarker(code) ||
          llvm::any_of(code->children(), HasMarker);
-}
-
-std::optional<double> Constant(const clang::Expr* expr, const clang::ASTContext& context) {
-  clang::Expr::EvalResult result;
-  if (expr == nullptr || !expr->EvaluateAsRValue(result, context)) return std::nullopt;
-  if (result.Val.isFloat()) return result.Val.getFloat().convertToDouble();
-  if (!result.Val.isInt()) return std::nullopt;
-  return result.Val.getInt().roundToDouble(result.Val.getInt().isSigned());
 }
 
 // Of `for (T i = a; i < b; ++i)` with constant bounds; otherwise zero.
@@ -480,51 +470,8 @@ Stmt BodyLowering::Block(const clang::Stmt* statement) {
       block.span.end = positions_.Expanded(compound->getRBracLoc()).begin;
     }
   }
-  if (wants_sites_ && !block.opaque) MergeOverlaps(block);
+  if (wants_sites_ && !block.opaque) MergeOverlaps(block, positions_.conditionals);
   return block;
-}
-
-// Statements that share a macro, or a preprocessor conditional, become one that is opaque.
-void BodyLowering::MergeOverlaps(Stmt& block) {
-  std::vector<Stmt> parts = std::exchange(block.children, {});
-  const auto is_outside = [&](const Stmt& part) { return !block.span.Contains(part.span); };
-  block.opaque = std::ranges::any_of(parts, is_outside);
-  for (const Span& group : positions_.conditionals) {
-    const bool overlaps = group.file == block.span.file && group.begin < block.span.end &&
-                          block.span.begin < group.end;
-    const auto holds_it = [&](const Stmt& part) { return part.span.Contains(group); };
-    if (block.opaque || !overlaps || group.Contains(block.span) ||
-        std::ranges::any_of(parts, holds_it)) {
-      continue;
-    }
-    block.opaque = !block.span.Contains(group);
-    const auto next = std::ranges::find_if(
-        parts, [&](const Stmt& part) { return part.span.begin > group.begin; });
-    if (!block.opaque) parts.insert(next, {.span = group, .optional = true});
-  }
-  if (block.opaque) {
-    block.children = std::move(parts);
-    return;
-  }
-  for (Stmt& part : parts) {
-    if (block.children.empty() || block.children.back().span.end <= part.span.begin) {
-      block.children.push_back(std::move(part));
-      continue;
-    }
-    Stmt& last = block.children.back();
-    if (last.kind != StmtKind::kGroup) {
-      Stmt group{.kind = StmtKind::kGroup,
-                 .span = last.span,
-                 .opaque = true,
-                 .optional = last.optional,
-                 .uses_macro = true};
-      group.children.push_back(std::move(last));
-      last = std::move(group);
-    }
-    last.span.end = std::max(last.span.end, part.span.end);
-    last.optional = last.optional || part.optional;
-    last.children.push_back(std::move(part));
-  }
 }
 
 }  // namespace lp::cxx

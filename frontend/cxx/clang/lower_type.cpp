@@ -29,8 +29,7 @@ Type::Kind LibraryKind(const clang::CXXRecordDecl* record, llvm::StringRef name)
     return Type::Kind::kCallable;
   }
   if (name == "atomic_ref" || name.ends_with("_array")) return Type::Kind::kView;
-  if (record->hasDefinition() && record->isEmpty() && name != "__shared_ptr_access")
-    return Type::Kind::kContainer;
+  if (record->hasDefinition() && record->isEmpty()) return Type::Kind::kContainer;
   if (name.contains("atomic") || name.starts_with("condition_variable") ||
       name.starts_with("pthread_") ||
       IsOneOf(name, {"once_flag", "latch", "barrier", "counting_semaphore", "promise", "_IO_FILE",
@@ -107,6 +106,13 @@ void CollectBases(const clang::CXXRecordDecl* record, bool is_public,
   }
 }
 
+void AddPart(Type& type, const Type& part) {
+  // A part that is still being described holds this type, and may hold more.
+  type.holds_pointers = type.holds_pointers || part.holds_pointers || !part.complete;
+  type.holds_views = type.holds_views || part.holds_views;
+  type.holds_references = type.holds_references || part.holds_references;
+}
+
 }  // namespace
 
 llvm::StringRef RecordName(clang::QualType type) {
@@ -116,6 +122,20 @@ llvm::StringRef RecordName(clang::QualType type) {
   return alias != nullptr ? alias->getName() : record->getName();
 }
 
+clang::QualType FirstArgument(const clang::CXXRecordDecl* record) {
+  const auto* instance = llvm::dyn_cast_or_null<clang::ClassTemplateSpecializationDecl>(record);
+  if (instance == nullptr || instance->getTemplateArgs().size() == 0) return {};
+  const clang::TemplateArgument& first = instance->getTemplateArgs()[0];
+  return first.getKind() == clang::TemplateArgument::Type ? first.getAsType() : clang::QualType();
+}
+
+const clang::CXXDestructorDecl* DestructorOf(clang::QualType type) {
+  const clang::CXXRecordDecl* record = type->getBaseElementTypeUnsafe()->getAsCXXRecordDecl();
+  if (record == nullptr || !record->hasDefinition() || record->hasTrivialDestructor())
+    return nullptr;
+  return record->getDestructor();
+}
+
 bool PointsToMutable(clang::QualType type) {
   if (type->isPointerType()) return !type->getPointeeType().isConstQualified();
   const llvm::StringRef name = RecordName(type);
@@ -123,13 +143,8 @@ bool PointsToMutable(clang::QualType type) {
       name == "initializer_list") {
     return false;
   }
-  const auto* instance =
-      llvm::dyn_cast_or_null<clang::ClassTemplateSpecializationDecl>(type->getAsCXXRecordDecl());
-  if (instance == nullptr || instance->getTemplateArgs().size() == 0 ||
-      instance->getTemplateArgs()[0].getKind() != clang::TemplateArgument::Type) {
-    return true;
-  }
-  const clang::QualType first = instance->getTemplateArgs()[0].getAsType();
+  const clang::QualType first = FirstArgument(type->getAsCXXRecordDecl());
+  if (first.isNull()) return true;
   if (name == "__normal_iterator" || name == "reverse_iterator") return PointsToMutable(first);
   return !first.isConstQualified();
 }
@@ -178,8 +193,7 @@ Key UnitLowering::TypeKey(clang::QualType written) {
   } else if (const clang::ArrayType* array = canonical->getAsArrayTypeUnsafe()) {
     const Type& element = TypeOf(array->getElementType());
     type.kind = Type::Kind::kArray;
-    type.holds_pointers = element.holds_pointers;
-    type.holds_views = element.holds_views;
+    AddPart(type, element);
     type.elements = {element.key};
   } else if (canonical->isAnyCharacterType() || canonical->isVoidType() ||
              canonical->isStdByteType()) {
@@ -225,10 +239,7 @@ void UnitLowering::DescribeLibraryRecord(const clang::CXXRecordDecl* record, Typ
        viewed.isNull() ? TypeArguments(record) : std::vector{viewed}) {
     const Type& element = TypeOf(argument);
     type.elements.push_back(element.key);
-    // An element that is still being described holds this container, and may hold more.
-    type.holds_pointers = type.holds_pointers || element.holds_pointers || !element.complete;
-    type.holds_views = type.holds_views || element.holds_views;
-    type.holds_references = type.holds_references || element.holds_references;
+    AddPart(type, element);
   }
 }
 
@@ -247,21 +258,15 @@ void UnitLowering::DescribeRecord(const clang::CXXRecordDecl* record, Type& type
       record->getIdentifier() != nullptr) {
     type.closing_brace = positions_.Expanded(brace);
   }
-  const auto absorb = [&](clang::QualType part) {
-    const Type& held = TypeOf(part);
-    type.holds_pointers = type.holds_pointers || held.holds_pointers || !held.complete;
-    type.holds_views = type.holds_views || held.holds_views;
-    type.holds_references = type.holds_references || held.holds_references;
-  };
   std::vector<std::pair<clang::QualType, bool>> bases;
   CollectBases(record, true, bases);
   for (const auto& [base, is_public] : bases) {
-    absorb(base);
+    AddPart(type, TypeOf(base));
     type.bases.push_back(TypeKey(base));
     if (is_public) type.public_bases.push_back(TypeKey(base));
   }
   for (const clang::FieldDecl* field : record->fields()) {
-    absorb(field->getType());
+    AddPart(type, TypeOf(field->getType()));
     type.fields.push_back(VariableKey(field));
   }
   type.complete = true;

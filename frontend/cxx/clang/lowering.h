@@ -131,6 +131,17 @@ bool PointsToMutable(clang::QualType type);
 bool IsObjectType(clang::QualType type);
 // What parentheses, a default argument or the like stand for; null for any other expression.
 const clang::Expr* Unwrapped(const clang::Expr* expr);
+// The value of a constant number. `expr` may be null.
+std::optional<double> Constant(const clang::Expr* expr, const clang::ASTContext& context);
+// Of the class or of the array's element; null unless it does something.
+const clang::CXXDestructorDecl* DestructorOf(clang::QualType type);
+// The first template argument, if it is a type. `record` may be null.
+clang::QualType FirstArgument(const clang::CXXRecordDecl* record);
+// Whether it is lockplace's own function of that name.
+bool IsRuntimeHook(const clang::FunctionDecl* function, llvm::StringRef name);
+// Whether the call may reach an overrider.
+bool IsDispatched(const clang::CallExpr* call);
+bool IsNoThrow(const clang::FunctionDecl* function);
 bool IsLockGuard(const clang::CXXRecordDecl* record);
 bool IsUnshared(const clang::Decl* decl);
 // The class's name without scope or arguments; empty for any other type.
@@ -222,7 +233,6 @@ class BodyLowering {
                clang::SourceLocation before = {});
   void AddClause(const clang::Stmt* clause, Stmt& owner, std::vector<Expr>& slot);
   Expr Declare(const clang::VarDecl* variable, Stmt& owner);
-  void MergeOverlaps(Stmt& block);
 
   UnitLowering& unit_;
   Positions& positions_;
