@@ -52,9 +52,7 @@ std::string WithLineDirective(std::string text, const std::string& path) {
     if (byte == '"' || byte == '\\') directive += '\\';
     directive += byte >= 0 && byte < ' ' ? fmt::format("\\{:03o}", int{byte}) : std::string{byte};
   }
-  const std::size_t line_end = text.find_first_of("\r\n");
-  const bool crlf = line_end != std::string::npos && text.compare(line_end, 2, "\r\n") == 0;
-  directive += crlf ? "\"\r\n" : "\"\n";
+  directive.append("\"").append(LineEnd(text));
   text.insert(text.starts_with(kByteOrderMark) ? kByteOrderMark.size() : 0, directive);
   return text;
 }

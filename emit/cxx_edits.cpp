@@ -18,11 +18,6 @@ namespace {
 constexpr std::string_view kUnseen =
     R"(_Pragma("GCC error \"lockplace did not see this code; rewrite with the flags that compile it\"") )";
 
-std::string_view LineEnd(std::string_view text) {
-  const std::size_t first = text.find('\n');
-  return first != std::string_view::npos && first > 0 && text[first - 1] == '\r' ? "\r\n" : "\n";
-}
-
 // The text with nothing that would open or close a comment.
 std::string CommentedOut(std::string_view text) {
   std::string kept(text);

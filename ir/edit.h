@@ -2,6 +2,7 @@
 #pragma once
 
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "ir/id.h"
@@ -15,6 +16,12 @@ struct Edit {
 
   friend auto operator<=>(const Edit&, const Edit&) = default;
 };
+
+// What ends a line that is added to `text`.
+inline std::string_view LineEnd(std::string_view text) {
+  const std::size_t first = text.find('\n');
+  return first != std::string_view::npos && first > 0 && text[first - 1] == '\r' ? "\r\n" : "\n";
+}
 
 // An #include of one of the user's files.
 struct Include {

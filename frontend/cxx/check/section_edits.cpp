@@ -8,11 +8,6 @@ namespace {
 
 using llvm::StringRef;
 
-std::string LineEnd(const SourceFile& file) {
-  const std::size_t at = file.text().find('\n');
-  return at != std::string::npos && at > 0 && file.text()[at - 1] == '\r' ? "\r\n" : "\n";
-}
-
 StringRef Before(const SourceFile& file, std::uint32_t offset) {
   return StringRef(file.text()).slice(file.LineStart(file.Locate(offset).line), offset);
 }
@@ -75,7 +70,7 @@ std::uint32_t IncludePlace(const SourceFile& file) {
 std::vector<Edit> EditsOf(const Section& section, const Index& index, const Sources& sources) {
   const SourceRange start = index.Range(section.start);
   const SourceFile& file = sources[start.file];
-  const std::string line_end = LineEnd(file);
+  const std::string line_end(LineEnd(file.text()));
   std::vector<Edit> edits;
   if (!StringRef(file.text()).take_front(start.begin).contains("lockplace/lockplace.h")) {
     const std::uint32_t at = IncludePlace(file);
