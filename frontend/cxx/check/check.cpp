@@ -2,88 +2,20 @@
 
 #include <fmt/core.h>
 #include <llvm/ADT/STLExtras.h>
-#include <llvm/ADT/SmallVector.h>
-#include <llvm/ADT/StringRef.h>
 #include <llvm/Support/thread.h>
 
+#include "frontend/cxx/check/silences.h"
 #include "frontend/cxx/check/trial.h"
 
 namespace lp::cxx {
 namespace {
 
 using check::Section;
-using llvm::StringRef;
-
-constexpr StringRef kIgnore = "lockplace-ignore";
+using check::Silences;
 
 // Advice is given where it saves at least this much, and this share of today's cost.
 constexpr Cost kLeastSaving = 4;
 constexpr Cost kLeastShare = 0.5;
-
-// The `lockplace-ignore` comments of a program.
-class Silences {
- public:
-  Silences(const Sources& sources, Diagnostics& diagnostics) : sources_(sources) {
-    for (const FileId id : sources.ids()) {
-      const StringRef text = sources[id].text();
-      for (std::size_t at = text.find(kIgnore); at != StringRef::npos;
-           at = text.find(kIgnore, at + 1)) {
-        Read(id, at, diagnostics);
-      }
-    }
-  }
-
-  bool Covers(SourceRange range, Code code) const {
-    if (!range.file.valid()) return false;
-    const std::uint32_t line = sources_[range.file].Locate(range.begin).line;
-    return lines_.contains({range.file, line, ""}) ||
-           lines_.contains({range.file, line, CodeName(code)});
-  }
-
-  // A cycle may be silenced on any of its paths.
-  bool Covers(const Diagnostic& finding) const {
-    const auto covered = [&](const RelatedPlace& place) {
-      return Covers(place.range, finding.code);
-    };
-    return Covers(finding.range, finding.code) ||
-           (finding.code == Code::kLockCycle && std::ranges::any_of(finding.related, covered));
-  }
-
- private:
-  void Read(FileId id, std::uint32_t at, Diagnostics& diagnostics) {
-    static constexpr std::string_view kNames[] = {
-#define LP_DIAGNOSTIC(code, severity, name, format) name,
-#include "ir/diagnostics/check.def"
-#undef LP_DIAGNOSTIC
-    };
-    const SourceFile& file = sources_[id];
-    const LineColumn place = file.Locate(at);
-    const StringRef text = file.Line(place.line);
-    const StringRef before = text.take_front(place.column - 1).rtrim();
-    if (!before.ends_with("//") && !before.ends_with("/*")) return;
-    const std::uint32_t line = place.line + (before.ltrim().size() == 2 ? 1 : 0);
-    StringRef rest = text.substr(place.column - 1 + kIgnore.size());
-    if (!rest.consume_front("(")) {
-      lines_.emplace(id, line, "");
-      return;
-    }
-    llvm::SmallVector<StringRef> names;
-    rest.split(')').first.split(names, ',');
-    for (const StringRef each : names) {
-      const std::string_view name = each.trim();
-      const auto begin = static_cast<std::uint32_t>(name.data() - file.text().data());
-      if (llvm::is_contained(kNames, name)) {
-        lines_.emplace(id, line, name);
-      } else {
-        const auto end = static_cast<std::uint32_t>(begin + name.size());
-        diagnostics.push_back(Diagnose(Code::kBadIgnore, {id, begin, end}, {name}));
-      }
-    }
-  }
-
-  const Sources& sources_;
-  std::set<std::tuple<FileId, std::uint32_t, std::string_view>> lines_;
-};
 
 // Tracing recurses as deep as the program's calls go.
 check::Trace TraceOnLargeStack(const Index& index, const Sources& sources) {

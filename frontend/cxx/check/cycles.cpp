@@ -63,8 +63,7 @@ Diagnostic Describe(const Index& index, const Path& cycle) {
   const OrderEdge& start = *cycle.front();
   std::string order = "'" + start.first.name + "'";
   for (const OrderEdge* edge : cycle) order += " -> '" + edge->second.name + "'";
-  const SourceRange range =
-      start.calls.empty() ? index.Range(start.second.span) : start.calls.front().range;
+  const SourceRange range = Outermost(index, start.calls, start.second.span);
   Diagnostic diagnostic = Diagnose(Code::kLockCycle, range, {order});
   std::vector<RelatedPlace>& notes = diagnostic.related;
   for (std::size_t i = 0; i < cycle.size(); ++i) {

@@ -49,6 +49,11 @@ void JoinHeld(State& into, const State& other, Terms& terms) {
 
 }  // namespace
 
+void Add(Value& into, const std::set<Origin>& origins) {
+  constexpr std::size_t kMostOrigins = 8;
+  if (into.origins.size() < kMostOrigins) into.origins.insert(origins.begin(), origins.end());
+}
+
 void Join(State& into, const State& other, Terms& terms, Key place) {
   if (other.dead) return;
   if (into.dead) {
@@ -66,9 +71,6 @@ void Join(State& into, const State& other, Terms& terms, Key place) {
   const auto unknown = [&](TermId object) {
     return terms.Make(TermKind::kOpaque, Combine(place, static_cast<Key>(object.index())));
   };
-  const auto is_part = [&](TermId id) {
-    return terms.Is(id, TermKind::kField) || terms.Is(id, TermKind::kElement);
-  };
   const TermId null = terms.Constant("0");
   for (auto& [object, ours] : into.store) {
     const auto found = other.store.find(object);
@@ -78,10 +80,10 @@ void Join(State& into, const State& other, Terms& terms, Key place) {
     }
     const Value& theirs = found->second;
     ours.origins.insert(theirs.origins.begin(), theirs.origins.end());
-    if (ours.term == theirs.term || (theirs.term == null && is_part(ours.term))) continue;
+    if (ours.term == theirs.term || (theirs.term == null && terms.IsPart(ours.term))) continue;
     const Term& a = terms[ours.term];
     const Term& b = terms[theirs.term];
-    if (ours.term == null && is_part(theirs.term)) {
+    if (ours.term == null && terms.IsPart(theirs.term)) {
       ours.term = theirs.term;  // a null pointer is not followed
     } else if (a.kind == TermKind::kElement && b.kind == TermKind::kElement && a.base == b.base) {
       ours.term = terms.Element(a.base, unknown(object));

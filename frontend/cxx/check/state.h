@@ -4,6 +4,7 @@
 // without following every path.
 #pragma once
 
+#include <algorithm>
 #include <map>
 #include <set>
 #include <vector>
@@ -28,6 +29,9 @@ struct Value {
 
   bool operator==(const Value&) const = default;
 };
+
+// A value that has many origins gains no more.
+void Add(Value& into, const std::set<Origin>& origins);
 
 struct Held {
   TermId mutex;
@@ -55,6 +59,7 @@ struct State {
   Span exit;                                 // the statement that leaves the function
   bool dead = false;
 
+  bool Holds(TermId mutex) const { return std::ranges::count(held, mutex, &Held::mutex) != 0; }
   bool operator==(const State&) const = default;
 };
 

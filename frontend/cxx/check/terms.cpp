@@ -58,8 +58,13 @@ TermId Terms::Root(TermId id) const {
 }
 
 TermId Terms::Whole(TermId id) const {
-  while (Is(id, TermKind::kField) || Is(id, TermKind::kElement)) id = (*this)[id].base;
+  while (IsPart(id)) id = (*this)[id].base;
   return id;
+}
+
+const Variable* Terms::VariableOf(TermId id) const {
+  const bool named = Is(id, TermKind::kField) || Is(id, TermKind::kGlobal);
+  return named ? index_.FindVariable((*this)[id].key) : nullptr;
 }
 
 bool Terms::Mentions(TermId whole, TermId part) const {
@@ -86,8 +91,7 @@ MutexClass Terms::ClassOf(TermId mutex) const {
        mutex = (*this)[mutex].base) {
     pointed_to = pointed_to || Is(mutex, TermKind::kContent);
   }
-  const bool named = Is(mutex, TermKind::kField) || Is(mutex, TermKind::kGlobal);
-  const Variable* variable = named ? index_.FindVariable((*this)[mutex].key) : nullptr;
+  const Variable* variable = VariableOf(mutex);
   if (variable == nullptr) return {};
   // Every pair<K, mutex> has the one `second`, so its container names it better.
   if (variable->in_library && variable->is_field) return ClassOf((*this)[mutex].base);

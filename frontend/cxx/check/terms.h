@@ -77,6 +77,11 @@ class Terms {
   TermId Root(TermId id) const;
   // The object that it is a part of, without following pointers.
   TermId Whole(TermId id) const;
+  bool IsPart(TermId id) const {
+    return Is(id, Term::Kind::kField) || Is(id, Term::Kind::kElement);
+  }
+  // The field or global that it names, or null.
+  const Variable* VariableOf(TermId id) const;
   bool Mentions(TermId whole, TermId part) const;
   // Whether they differ only in which argument or which index they use.
   bool SameShape(TermId first, TermId second) const;

@@ -113,7 +113,7 @@ bool Tracer::NoteLeak(const Held& held, const State& exit, const States& returns
     return false;
   }
   const auto releasing = std::ranges::find_if(returns, [&](const State& other) {
-    return Find(other, held.mutex) == nullptr && other.ended.contains(held.mutex);
+    return !other.Holds(held.mutex) && other.ended.contains(held.mutex);
   });
   const bool always = releasing == returns.end();
   // A function that returns a value may be returning a guard that is not known as one.

@@ -31,6 +31,12 @@ struct OrderEdge {
   bool declared = false;            // by acquired_before or acquired_after
 };
 
+// Where a finding about `span` stands: at the outermost of the calls that lead there, if any do.
+inline SourceRange Outermost(const Index& index, const std::vector<RelatedPlace>& calls,
+                             const Span& span) {
+  return calls.empty() ? index.Range(span) : calls.front().range;
+}
+
 // What happens while the locks that one statement takes are held.
 struct HoldFacts {
   struct Mutex {

@@ -1,5 +1,4 @@
 // Calls: a callee's contract and Behaviour, in the caller's terms.
-#include "frontend/cxx/analysis/library_rules.h"
 #include "frontend/cxx/check/tracer.h"
 
 namespace lp::cxx::check {
@@ -57,8 +56,7 @@ TermId Tracer::MutexOf(const Expr& mutex, const Binding& binding) {
 
 void Tracer::ApplyContract(const Function& callee, const Binding& binding, const Span& span) {
   const auto assume_held = [&](TermId mutex) {
-    const auto matches = [&](const Held& held) { return MayBeSame(held.mutex, mutex); };
-    if (std::ranges::any_of(state_.held, matches)) return;
+    if (MayBeHeld(mutex)) return;
     state_.held.push_back({.mutex = mutex, .on_entry = true, .span = span});
   };
   if (callee.contract.empty() && index_.TypeOf(callee.record).mutex &&
@@ -107,7 +105,7 @@ void Tracer::ApplyHolds(const Function& callee, const Behaviour& behaviour, cons
               .guard = Bind(kept.guard, binding),
               .when = Bind(kept.when, {.result = result}),
               .span = span};
-    if (!held.sure() && std::ranges::count(state_.held, held.mutex, &Held::mutex) != 0) continue;
+    if (!held.sure() && state_.Holds(held.mutex)) continue;
     if (held.guard.valid()) {
       guards_[held.guard] = held.shared;
       state_.store[held.guard] = {held.mutex};
@@ -179,7 +177,7 @@ Value Tracer::Apply(const Function& callee, Binding binding, const Span& span) {
     origin.data = Bind(origin.data, binding);
     origin.mutex = Bind(origin.mutex, binding);
     origin.span = span;
-    const bool still_held = std::ranges::count(state_.held, origin.mutex, &Held::mutex) != 0;
+    const bool still_held = state_.Holds(origin.mutex);
     origin.stale = origin.stale && !still_held;
     result.origins.insert(origin);
   }
@@ -245,34 +243,6 @@ Value Tracer::Call(const Expr& expr) {
   if (!binding.result.valid()) return result;
   if (!guards_.contains(binding.result)) Store(binding.result, std::move(result));
   return {binding.result};
-}
-
-// The library calls a function object among the arguments at once, unless it keeps it.
-void Tracer::CallBack(const Expr& call, const std::vector<Value>& arguments) {
-  const bool starts = library::StartsThread(call.text);
-  const Type& owner = index_.TypeOf(call.Has(Expr::kMember) ? call.operands[0].type : Key::kNone);
-  const bool at_once =
-      call.Has(Expr::kMember)
-          ? call.text.starts_with("wait") || call.text == "remove_if" || call.text == "sort"
-          : library::OnlyReads(call.text) || library::Invokes(call.text) ||
-                library::WritesLastOnly(call.text) || call.text.ends_with("sort") ||
-                call.text.ends_with("_if");
-  for (const Expr& callback : call.operands) {
-    if (callback.kind != Expr::Kind::kCallback || callback.Has(Expr::kBySignature)) continue;
-    for (const Function* function : index_.Definitions(callback.key)) {
-      if (function->builds) continue;
-      if (starts || (call.text.starts_with("emplace") && !owner.elements.empty() &&
-                     library::StartsThread(index_.TypeOf(owner.elements.front()).name))) {
-        context_.started.insert(function);
-      }
-      for (std::size_t i = 0; i < arguments.size() && at_once; ++i) {
-        if (call.operands[i].type != function->record || function->record == Key::kNone) continue;
-        const Value result =
-            Apply(*function, {.self = arguments[i].term, .site = Site(&callback)}, At(call));
-        Take(state_, {terms_.Any(), result.origins}, true);
-      }
-    }
-  }
 }
 
 }  // namespace lp::cxx::check

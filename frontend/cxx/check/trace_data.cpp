@@ -17,12 +17,9 @@ Diagnostic UnmetNeed(const Index& index, const Need& need) {
   return diagnostic;
 }
 
-std::map<TermId, bool> Tracer::Conditions() const {
-  std::map<TermId, bool> conditions;
-  for (const auto& [test, truth] : state_.facts) {
-    if (terms_[test].portable) conditions[test] = truth;
-  }
-  return conditions;
+void Tracer::ExportConditions(std::map<TermId, bool>& conditions) const {
+  conditions.insert(state_.facts.begin(), state_.facts.end());
+  std::erase_if(conditions, [&](const auto& each) { return !terms_[each.first].portable; });
 }
 
 void Tracer::Signal(const std::string& name) {
@@ -33,12 +30,8 @@ void Tracer::Signal(const std::string& name) {
 }
 
 std::pair<TermId, const std::vector<Expr>*> Tracer::GuardedPart(TermId object) const {
-  const auto variable_of = [&](TermId id) {
-    const bool named = terms_.Is(id, TermKind::kField) || terms_.Is(id, TermKind::kGlobal);
-    return named ? index_.FindVariable(terms_[id].key) : nullptr;
-  };
   for (;; object = terms_[object].base) {
-    if (const Variable* variable = variable_of(object)) {
+    if (const Variable* variable = terms_.VariableOf(object)) {
       if (variable->unshared || variable->constant ||
           index_.TypeOf(variable->type).kind == Type::Kind::kSynchronised) {
         return {};
@@ -46,13 +39,11 @@ std::pair<TermId, const std::vector<Expr>*> Tracer::GuardedPart(TermId object) c
       if (!variable->guarded_by.empty()) return {object, &variable->guarded_by};
     }
     if (terms_.Is(object, TermKind::kContent)) {
-      const Variable* pointer = variable_of(terms_[object].base);
+      const Variable* pointer = terms_.VariableOf(terms_[object].base);
       if (pointer == nullptr || pointer->pointee_guarded_by.empty()) return {};
       return {terms_[object].base, &pointer->pointee_guarded_by};
     }
-    if (!terms_.Is(object, TermKind::kField) && !terms_.Is(object, TermKind::kElement)) {
-      return {object, nullptr};
-    }
+    if (!terms_.IsPart(object)) return {object, nullptr};
   }
 }
 
@@ -70,9 +61,8 @@ Held* Tracer::Require(Need need, bool named) {
     if (!held.direct) continue;
     HoldFacts& facts = context_.trace.holds[held.statement];
     if (same) facts.mutexes[Name(mutex)].used = true;
-    const auto is_it = [&](const Held& other) { return other.mutex == mutex; };
     if ((may_be || ClassKey(held.mutex) == ClassKey(mutex)) &&
-        (terms_[mutex].vague || std::ranges::none_of(state_.held, is_it))) {
+        (terms_[mutex].vague || !state_.Holds(mutex))) {
       facts.doubtful = true;
     }
   }
@@ -104,9 +94,7 @@ Held* Tracer::Require(Need need, bool named) {
     constexpr std::size_t kMostNeeds = 256;
     need.mutex = terms_.Export(mutex);
     need.data = terms_.Export(need.data);
-    std::erase_if(need.conditions,
-                  [&](const auto& condition) { return !terms_[condition.first].portable; });
-    need.conditions.merge(Conditions());
+    ExportConditions(need.conditions);
     const auto same = [&](const Need& other) {
       return other.span == need.span && other.mutex == need.mutex && other.writes >= need.writes;
     };
@@ -140,10 +128,8 @@ std::set<Origin> Tracer::Access(TermId object, bool writes, const Span& span) {
   mutexes.reserve(guards->size());
   for (const Expr& guard : *guards) mutexes.push_back(MutexOf(guard, {.self = terms_[data].base}));
   // Data with several guards is read under any one of them.
-  const auto held_one = std::ranges::find_if(mutexes, [&](TermId mutex) {
-    return std::ranges::any_of(state_.held,
-                               [&](const Held& held) { return MayBeSame(held.mutex, mutex); });
-  });
+  const auto held_one =
+      std::ranges::find_if(mutexes, [&](TermId mutex) { return MayBeHeld(mutex); });
   if (!writes && held_one != mutexes.end()) mutexes = {*held_one};
   for (const TermId mutex : mutexes) {
     Held* held = Require({.mutex = mutex,
@@ -170,9 +156,8 @@ void Tracer::Act(const BlindWrite& write, const std::set<Origin>& inputs, const 
     // Another lock that is held throughout may keep other writers out.
     const auto is_outer = [&](const Held& held) { return held.mutex != origin.mutex; };
     if (std::ranges::any_of(state_.held, is_outer)) return;
-    Diagnostic diagnostic =
-        Diagnose(Code::kCheckThenAct, calls.empty() ? index_.Range(write.span) : calls[0].range,
-                 {terms_.Spell(write.data, function_), Name(origin.mutex)});
+    Diagnostic diagnostic = Diagnose(Code::kCheckThenAct, Outermost(index_, calls, write.span),
+                                     {terms_.Spell(write.data, function_), Name(origin.mutex)});
     diagnostic.related.push_back({index_.Range(origin.span), "read here"});
     if (!calls.empty()) diagnostic.related.push_back({index_.Range(write.span), "written here"});
     Report(origin.mutex, std::move(diagnostic));

@@ -16,7 +16,6 @@ bool MayRecurse(const Index& index, const Type& type, bool pthread_may_recurse, 
   const llvm::StringRef name = type.name;
   if (name.contains_insensitive("recursive") || name.contains_insensitive("reentrant")) return true;
   if (name == "pthread_mutex_t") return pthread_may_recurse;
-  if (type.kind != Type::Kind::kRecord && type.fields.empty() && type.bases.empty()) return false;
   std::vector<Key> parts = type.bases;
   for (const Key key : type.fields) {
     const Variable& field = *index.FindVariable(key);
@@ -37,8 +36,7 @@ bool MayRecurse(const Index& index, const Type& type, bool pthread_may_recurse, 
 }  // namespace
 
 Diagnostic UnorderedPair(const Index& index, const OrderEdge& edge) {
-  const SourceRange range =
-      edge.calls.empty() ? index.Range(edge.second.span) : edge.calls[0].range;
+  const SourceRange range = Outermost(index, edge.calls, edge.second.span);
   Diagnostic diagnostic =
       Diagnose(Code::kUnorderedPair, range, {edge.first.name, edge.second.name});
   diagnostic.related.push_back({index.Range(edge.first.span), "the first is taken here"});
@@ -87,6 +85,11 @@ bool Tracer::MayBeSame(TermId first, TermId second) const {
   return first_type == behaviour_.mutex_types.end() ||
          second_type == behaviour_.mutex_types.end() ||
          index_.Related(index_.TypeOf(first_type->second), index_.TypeOf(second_type->second));
+}
+
+bool Tracer::MayBeHeld(TermId mutex) const {
+  return std::ranges::any_of(state_.held,
+                             [&](const Held& held) { return MayBeSame(held.mutex, mutex); });
 }
 
 void Tracer::Report(TermId mutex, Diagnostic diagnostic) {
@@ -202,9 +205,8 @@ void Tracer::Acquire(Acquisition acquisition) {
     const Type& type = index_.TypeOf(behaviour_.mutex_types[mutex]);
     const bool allowed = IsRecursive(mutex) || (held.shared && type.name == "pthread_rwlock_t");
     if (!held.sure() || flagged || (allowed && !upgrades)) return;
-    Diagnostic diagnostic =
-        Diagnose(upgrades ? Code::kLockUpgrade : Code::kDoubleLock,
-                 calls.empty() ? index_.Range(acquisition.span) : calls[0].range, {Name(mutex)});
+    Diagnostic diagnostic = Diagnose(upgrades ? Code::kLockUpgrade : Code::kDoubleLock,
+                                     Outermost(index_, calls, acquisition.span), {Name(mutex)});
     diagnostic.related.push_back(
         {index_.Range(held.span), held.on_entry ? "held on entry" : "first taken here"});
     if (!calls.empty()) {
@@ -230,9 +232,7 @@ void Tracer::Acquire(Acquisition acquisition) {
   for (const TermId each : std::exchange(acquisition.released, {})) {
     acquisition.released.insert(terms_.Export(each));
   }
-  std::erase_if(acquisition.conditions,
-                [&](const auto& condition) { return !terms_[condition.first].portable; });
-  acquisition.conditions.merge(Conditions());
+  ExportConditions(acquisition.conditions);
   for (Acquisition& known : behaviour_.acquisitions) {
     if (known.mutex != acquisition.mutex || known.shared != acquisition.shared ||
         known.released != acquisition.released) {
@@ -332,7 +332,7 @@ void Tracer::End(std::size_t position, const Span& span) {
   if (const auto giver = givers_.find(held.mutex); giver != givers_.end() && !held.direct) {
     context_.handed_over.emplace(giver->second, ClassKey(held.mutex));
   }
-  if (std::ranges::count(state_.held, held.mutex, &Held::mutex) != 0) return;
+  if (state_.Holds(held.mutex)) return;
   if (held.on_entry) state_.released.insert(held.mutex);
   if (held.sure()) state_.ended[held.mutex] = span;
 
@@ -416,7 +416,7 @@ std::optional<Value> Tracer::UseGuard(const Expr& call, const std::vector<Value>
     const Type* type = &index_.TypeOf(call.operands[i].type);
     if (type->kind == Type::Kind::kPointer) type = &index_.TypeOf(type->elements.front());
     if (type->mutex && i == 0 && call.Has(Expr::kMember)) {
-      if (name.starts_with("Assert") && std::ranges::count(state_.held, term, &Held::mutex) == 0 &&
+      if (name.starts_with("Assert") && !state_.Holds(term) &&
           name.find("Not") == std::string::npos) {
         state_.held.push_back({.mutex = term, .on_entry = true, .span = At(call)});
       }

@@ -75,7 +75,7 @@ Tracer::Flow Tracer::ExecuteBlock(const Stmt& block, States states) {
   for (std::size_t i = 0; i < statements.size(); ++i) {
     const Stmt& statement = *statements[i];
     if (statement.kind == StmtKind::kTransaction) ++transactions_;
-    // So is one whose locks have been written out.
+    // A transaction whose locks have been written out counts too.
     if (!statement.declares.empty() && statement.declares[0].name == "lp_locks") ++transactions_;
     if (statement.kind == StmtKind::kCase && cases_ != nullptr) Append(states, *cases_);
     // A jump backwards is not followed.
@@ -154,9 +154,7 @@ Tracer::Flow Tracer::ExecuteIf(const Stmt& statement, States states) {
   std::set<Key> varying;
   for (const State& state : states) {
     for (const Held& held : state.held) {
-      const auto holds = [&](const State& other) {
-        return std::ranges::count(other.held, held.mutex, &Held::mutex) != 0;
-      };
+      const auto holds = [&](const State& other) { return other.Holds(held.mutex); };
       if (!std::ranges::all_of(states, holds)) varying.insert(ClassKey(held.mutex));
     }
     for (const TermId mutex : state.released) {
@@ -195,8 +193,7 @@ void Tracer::CloseLoop(const States& entry, States& again) {
     // A lock that may be another one each time round makes a set, or is walked hand over hand.
     const auto varies = [&](TermId mutex) {
       const bool is_new = std::ranges::none_of(entry, [&](const State& first) {
-        return std::ranges::count(first.held, mutex, &Held::mutex) != 0 ||
-               first.released.contains(mutex);
+        return first.Holds(mutex) || first.released.contains(mutex);
       });
       if (!is_new || terms_[mutex].plain) return false;
       lost_.insert(ClassKey(mutex));

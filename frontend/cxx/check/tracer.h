@@ -149,13 +149,16 @@ class Tracer {
   Value Compute(const Expr& expr);
   Value Choose(const Expr& expr);
   Value Assign(const Expr& expr);
-  Value CallLibrary(const Expr& expr);
-  Value CallMember(const Expr& expr, const std::vector<Value>& arguments, Value result);
   Value Load(TermId object);
   Value Read(const Value& object, const Span& span);
   void Store(TermId object, Value value);
   void Forget(TermId object, Key site);
   TermId Advance(TermId position, Key site);
+
+  // trace_library.cpp
+  Value CallLibrary(const Expr& expr);
+  Value CallMember(const Expr& expr, const std::vector<Value>& arguments, Value result);
+  void CallBack(const Expr& call, const std::vector<Value>& arguments);
 
   // trace_call.cpp
   Value Call(const Expr& expr);
@@ -163,7 +166,6 @@ class Tracer {
   void ApplyContract(const Function& callee, const Binding& binding, const Span& span);
   void ApplyHolds(const Function& callee, const Behaviour& behaviour, const Binding& binding,
                   TermId result, const Span& span);
-  void CallBack(const Expr& call, const std::vector<Value>& arguments);
   TermId Bind(TermId term, const Binding& binding);
   bool BindConditions(std::map<TermId, bool>& conditions, const Binding& binding);
   // An attribute's mutex, where `binding` gives the object and the parameters that it names.
@@ -182,6 +184,7 @@ class Tracer {
   bool IsRecursive(TermId mutex) const;
   bool IsPrivate(TermId object) const;
   bool MayBeSame(TermId first, TermId second) const;
+  bool MayBeHeld(TermId mutex) const;
   Key ClassKey(TermId mutex) const;
   std::string Name(TermId term) const;
   void Report(TermId mutex, Diagnostic diagnostic);
@@ -195,7 +198,8 @@ class Tracer {
   void Act(const BlindWrite& write, const std::set<Origin>& inputs, const Calls& calls);
   void ActOn(TermId object, bool replaces, const std::set<Origin>& inputs, const Span& span);
   void Signal(const std::string& name);
-  std::map<TermId, bool> Conditions() const;
+  // Adds the facts of this path, and keeps only what means something to a caller.
+  void ExportConditions(std::map<TermId, bool>& conditions) const;
 
   static Key Site(const void* node) {
     return static_cast<Key>(reinterpret_cast<std::uintptr_t>(node));
