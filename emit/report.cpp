@@ -220,9 +220,8 @@ void AdviseOnGrain(ProgramReport& report) {
   if (report.one_mutex_speedup < kWorthSaying) return;
   report.advice = fmt::format(
       "the steps are short beside their lock operations: one mutex for all this data would be "
-      "about {0:.1f} times as fast on one "
-      "thread, and stays faster unless more than {0:.1f} threads run at once on different data; if "
-      "the steps are longer, say so with LP_DURATION",
+      "about {0:.1f} times as fast on one thread, and stays faster unless more than {0:.1f} "
+      "threads run at once on different data; if the steps are longer, say so with LP_DURATION",
       report.one_mutex_speedup);
 }
 

@@ -8,6 +8,7 @@
 
 #include "cost/cost.h"
 #include "emit/report.h"
+#include "emit/table.h"
 #include "ir/lock_graph.h"
 
 namespace lp {
@@ -21,22 +22,18 @@ constexpr std::size_t kMaxChartLocks = 12;
 constexpr std::size_t kMaxColumnBytes = 24;
 constexpr std::size_t kMaxShownStepBytes = 56;
 
-std::string Pad(const std::string& text, std::size_t width) {
-  return text + std::string(width - std::min(width, DisplayWidth(text)), ' ');
-}
-
 void Field(llvm::raw_ostream& out, std::string_view label, std::string_view value) {
   out << fmt::format("  {:<14}{}\n", label, value);
 }
 
 // One line for each item, as `describe` gives it.
 template <class Items, class Describe>
-void List(llvm::raw_ostream& out, std::string_view label, const Items& items, Describe describe) {
-  for (std::size_t i = 0; i < std::min(items.size(), kMaxLines); ++i) {
+void List(llvm::raw_ostream& out, std::string_view label, const Items& items, Describe describe,
+          std::size_t limit = kMaxLines) {
+  for (std::size_t i = 0; i < std::min(items.size(), limit); ++i) {
     Field(out, i == 0 ? label : "", describe(items[i]));
   }
-  if (items.size() > kMaxLines)
-    Field(out, "", fmt::format("and {} more", items.size() - kMaxLines));
+  if (items.size() > limit) Field(out, "", fmt::format("and {} more", items.size() - limit));
 }
 
 std::string Describe(const ReportPlace& place) {
@@ -100,7 +97,7 @@ void WriteChart(const TransactionReport& transaction, bool with_lines, llvm::raw
                    [](auto* a, auto* b) { return a->held[0].begin < b->held[0].begin; });
 
   const std::size_t shown = std::min(transaction.steps.size(), kMaxChartSteps);
-  std::vector<std::vector<std::string>> rows = {{"step", ""}};
+  Table rows = {{"step", ""}};
   for (std::uint32_t i = 0; i < shown; ++i) {
     const ReportStep& step = transaction.steps[i];
     const std::string line = with_lines ? fmt::format("line {}: ", step.line) : "";
@@ -113,17 +110,7 @@ void WriteChart(const TransactionReport& transaction, bool with_lines, llvm::raw
     rows.back().push_back(FormatCost(lock->cost));
   }
 
-  std::vector<std::size_t> widths(rows[0].size());
-  for (const auto& row : rows) {
-    for (std::size_t i = 0; i < row.size(); ++i)
-      widths[i] = std::max(widths[i], DisplayWidth(row[i]));
-  }
-  out << "\n";
-  for (const auto& row : rows) {
-    std::string line;
-    for (std::size_t i = 0; i < row.size(); ++i) line += "  " + Pad(row[i], widths[i]);
-    out << llvm::StringRef(line).rtrim() << "\n";
-  }
+  out << "\n" << FormatTable(rows);
   if (shown < transaction.steps.size() || locks.size() < all_locks) {
     out << fmt::format("  This shows {} of {} and {} of {}; --format json has them all.\n", shown,
                        Count(transaction.steps.size(), "step"), locks.size(),
@@ -174,12 +161,8 @@ void WriteTransaction(const ProgramReport& program, const TransactionReport& tra
     Field(out, "dependencies", "none");
   }
   if (cxx) {
-    for (std::size_t i = 0; i < std::min(transaction.locked_steps.size(), kMaxLockedSteps); ++i) {
-      Field(out, i == 0 ? "locked steps" : "", OneLine(transaction.locked_steps[i], 80));
-    }
-    if (transaction.locked_steps.size() > kMaxLockedSteps) {
-      Field(out, "", fmt::format("and {} more", transaction.locked_steps.size() - kMaxLockedSteps));
-    }
+    const auto shortened = [](const std::string& each) { return OneLine(each, 80); };
+    List(out, "locked steps", transaction.locked_steps, shortened, kMaxLockedSteps);
   } else {
     Field(out, "locked steps", JoinSome(transaction.locked_steps, kMaxLockedSteps));
   }
