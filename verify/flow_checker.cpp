@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "ir/flow_graph.h"
+#include "verify/flow_actions.h"
 
 namespace lp {
 namespace {
@@ -81,8 +82,7 @@ class Checker {
         ranks_(ranks),
         gated_(gated),
         graph_(MakeFlowGraph(transaction, *plan.body)),
-        actions_(graph_.nodes.size()) {
-    for (const Action& action : plan.actions) actions_[action.gap].push_back(&action);
+        actions_(ActionsByNode(plan, graph_)) {
     for (const LockId id : plan.locks.ids()) {
       if (plan.locks[id].naming == Naming::kGate) gates_[plan.locks[id].lock_class] = id;
     }
@@ -113,9 +113,7 @@ class Checker {
     return GateOf(id).valid() && plan_.locks[GateOf(id)].mode == Mode::kExclusive;
   }
 
-  static bool Takes(const Action& action) {
-    return action.kind != Action::Kind::kRelease && action.kind != Action::Kind::kRetire;
-  }
+  static bool Takes(const Action& action) { return action.kind != Action::Kind::kRelease; }
 
   bool Renames(LockId id, StepId step) const {
     return std::ranges::count(plan_.locks[id].renamed_by, step) != 0;
@@ -209,7 +207,6 @@ class Checker {
     History passed_by;  // the paths on which a test of the step skips its inline site
     for (auto each = actions.begin(); each != actions.end(); ++each) {
       const Action& action = **each;
-      if (action.kind == Action::Kind::kRetire) continue;
       if (action.lock == id) {
         if (Fault fault = Takes(action) ? CheckTaking(id, action, paths) : Fault()) return fault;
         if (!node.IsGap()) passed_by = paths.without;
@@ -239,7 +236,7 @@ class Checker {
     for (History* history : {&paths.with, &paths.without}) {
       history->had_effect = history->had_effect || (history->exists && step.has_effect);
     }
-    if (Renames(id, node.step) || naming == Naming::kInline) paths.Become(false);
+    if (MayDifferAfter(plan_.locks[id], node.step)) paths.Become(false);
     return std::nullopt;
   }
 

@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "ir/flow_graph.h"
+#include "verify/flow_actions.h"
 
 namespace lp {
 namespace {
@@ -88,12 +89,7 @@ class Walker {
         bounds_(bounds),
         runs_(runs),
         graph_(MakeFlowGraph(transaction_, *plan.body)),
-        actions_(graph_.nodes.size()) {
-    // Nobody else can reach a mutex that is retired, so it may as well stay held.
-    for (const Action& action : plan.actions) {
-      if (action.kind != Action::Kind::kRetire) actions_[action.gap].push_back(&action);
-    }
-  }
+        actions_(ActionsByNode(plan, graph_)) {}
 
   void Run(std::uint64_t budget, FlowVerdict& result) {
     std::set<Key> seen;
@@ -222,10 +218,7 @@ class Walker {
     }
     point.had_effect = point.had_effect || step.has_effect;
     for (const LockId lock : plan_.locks.ids()) {
-      const Lock& each = plan_.locks[lock];
-      if (each.naming == Naming::kInline || std::ranges::count(each.renamed_by, id) != 0) {
-        point.slots[lock].meant = 0;
-      }
+      if (MayDifferAfter(plan_.locks[lock], id)) point.slots[lock].meant = 0;
     }
   }
 

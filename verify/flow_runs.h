@@ -28,7 +28,7 @@ struct FlowBounds {
 struct FlowRun {
   TransactionId transaction;
   LockedSteps steps;               // their objects stand for mutexes and gates, not classes
-  std::vector<std::string> texts;  // of the steps: "lock from.mu (#1)"
+  std::vector<std::string> texts;  // of the steps: "lock from.mu #1"
 };
 
 struct FlowVerdict {

@@ -41,7 +41,7 @@ class GranuleWalk {
 
   bool Held(ClassId node, Mode needed = Mode::kIntentionShared) const {
     const auto found = held_.find(node);
-    return found != held_.end() && Converted(found->second.mode, needed) == found->second.mode;
+    return found != held_.end() && Includes(found->second.mode, needed);
   }
 
   // Upwards, as far as the nodes that are held in `mode`.
@@ -92,7 +92,7 @@ class GranuleWalk {
 
   void Lock(ClassId object, Mode mode) {
     const std::vector<ClassId>& parents = program_.classes[object].containers;
-    const bool reads = mode == Mode::kShared || mode == Mode::kIntentionShared;
+    const bool reads = OnlyReads(mode);
     if (const ClassId parent = Unannounced(parents, reads); parent.valid()) {
       Report(object, fmt::format("is locked without an intention lock on '{}'", Name(parent)),
              fmt::format("take {}.{} first", reads ? "lis" : "lix", Name(parent)));

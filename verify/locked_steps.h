@@ -1,4 +1,4 @@
-// A locked transaction of a script as one list of steps, whoever placed its locks.
+// A locked transaction of a script, or one run of a C++ one, as a list of steps.
 #pragma once
 
 #include <array>
@@ -57,5 +57,7 @@ inline Mode Converted(Mode held, Mode wanted) {
   return held == Mode::kExclusive || wanted == Mode::kExclusive ? Mode::kExclusive
                                                                 : Mode::kSharedIntentionExclusive;
 }
+
+inline bool Includes(Mode held, Mode needed) { return Converted(held, needed) == held; }
 
 }  // namespace lp

@@ -24,7 +24,8 @@ Machine::Machine(const Workload& workload, const std::vector<std::size_t>& threa
   for (const std::size_t number : threads) {
     Thread& thread = threads_.emplace_back(Thread{workload.threads[number]});
     std::uint32_t index = 0;
-    const auto add = [&](ClassId object, const LockedStep& step, Mode mode) {
+    const auto add = [&](ClassId object, const LockedStep& step) {
+      Mode mode = step.mode;
       const bool data = step.kind == Kind::kAccess;
       const std::uint32_t key =
           keys.try_emplace(2 * object.index() + (data ? 1 : 0), keys.size()).first->second;
@@ -41,7 +42,7 @@ Machine::Machine(const Workload& workload, const std::vector<std::size_t>& threa
     };
     for (const LockedStep& step : *thread.steps) {
       thread.claims_before.push_back(thread.claims.size());
-      for (const ClassId object : ObjectsOf(workload, step)) add(object, step, step.mode);
+      for (const ClassId object : ObjectsOf(workload, step)) add(object, step);
       ++index;
     }
     thread.claims_before.push_back(thread.claims.size());

@@ -13,8 +13,6 @@ namespace {
 
 using Kind = LockedStep::Kind;
 
-bool Includes(Mode held, Mode needed) { return Converted(held, needed) == held; }
-
 class RuleWalk {
  public:
   RuleWalk(const Program& program, Protocol protocol, const LockGraph& graph, bool no_deadlock)

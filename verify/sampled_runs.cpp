@@ -6,6 +6,8 @@
 #include <numeric>
 #include <utility>
 
+#include "verify/flow_actions.h"
+
 namespace lp::sim {
 namespace {
 
@@ -61,7 +63,6 @@ Sampler::Sampler(const Program& program, const Contender& contender, const Workl
 Sampler::Paths Sampler::PathsOf(const Transaction& transaction, const Plan& plan) {
   Paths paths{MakeFlowGraph(transaction, *plan.body)};
   for (const FlowNode& node : paths.graph.nodes) {
-    paths.actions.Add({});
     std::vector<double> odds;
     odds.reserve(node.next.size() + 1);
     for (const NodeId next : node.next) {
@@ -71,10 +72,7 @@ Sampler::Paths Sampler::PathsOf(const Transaction& transaction, const Plan& plan
     std::partial_sum(odds.begin(), odds.end(), odds.begin());
     paths.odds.Add(std::move(odds));
   }
-  for (const Action& action : plan.actions) {
-    // Nobody else can reach a mutex that is retired.
-    if (action.kind != Action::Kind::kRetire) paths.actions[action.gap].push_back(&action);
-  }
+  paths.actions = ActionsByNode(plan, paths.graph);
   return paths;
 }
 
@@ -186,10 +184,7 @@ void Sampler::AddPath(TransactionId id, std::vector<Op>& ops) {
     if (node.step.valid()) {
       ops.push_back(Work(program_.transactions[id], node.step));
       for (const LockId lock : plan.locks.ids()) {
-        const Lock& each = plan.locks[lock];
-        if (each.naming == Naming::kInline || std::ranges::count(each.renamed_by, node.step) != 0) {
-          holdings.renamed.insert(lock);
-        }
+        if (MayDifferAfter(plan.locks[lock], node.step)) holdings.renamed.insert(lock);
       }
     }
     const std::size_t way = Pick(paths.odds[at]);
