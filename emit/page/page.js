@@ -265,9 +265,12 @@ function matrix(members) {
 function programView(program, index) {
   const members = transactions.filter((t) => t.program === index).sort((a, b) => b.cost - a.cost);
   const price = program.cost - program.deadlock_allowed_cost;
-  const users = (each) => each.exclusive.length + each.shared.length;
-  const contended = program.classes.filter((each) => each.exclusive.length > 0)
-                                   .sort((a, b) => users(b) - users(a));
+  const intentions = (each) => [...each.intention_exclusive ?? [], ...each.intention_shared ?? []];
+  const users = (each) => each.exclusive.length + each.shared.length + intentions(each).length;
+  const conflicts = (each) => each.exclusive.length > 0 ||
+      each.shared.some((reader) => each.intention_exclusive?.some((writer) => writer !== reader));
+  const contended = program.classes.filter(conflicts).sort((a, b) => users(b) - users(a));
+  const granular = contended.some((each) => intentions(each).length > 0);
   return [
     el("h2", {style: index ? "margin-top: 32px" : ""},
        program.language === "c++" ? "The C++ program" : program.name),
@@ -289,9 +292,10 @@ function programView(program, index) {
         el("p.soft", "A filled square marks two transactions that may wait for each other."),
         matrix(members.slice(0, MAX_MATRIX))),
     contended.length > 0 && section("Contended locks",
-        table(["Class", "Weight", "Exclusive in", "Shared in"], contended,
+        table(["Class", "Weight", "Exclusive in", "Shared in", ...granular ? ["Intention in"] : []],
+              contended,
               (each) => [el("code", each.name), number(each.weight), links(each.exclusive),
-                         links(each.shared)], "lock")),
+                         links(each.shared), ...granular ? [links(intentions(each))] : []], "lock")),
   ];
 }
 

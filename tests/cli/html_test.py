@@ -26,11 +26,11 @@ const set = (id, value, event) => {
 """
 
 
-def probe(folder, name, source, script):
+def probe(folder, name, source, script, *options):
     """What `script` returns in the report on `source`."""
     (folder / name).write_text(source)
-    page = subprocess.run([LOCKPLACE, "report", name, "--format", "html"], cwd=folder, text=True,
-                          check=True, stdout=subprocess.PIPE).stdout
+    page = subprocess.run([LOCKPLACE, "report", name, "--format", "html", *options], cwd=folder,
+                          text=True, check=True, stdout=subprocess.PIPE).stdout
     assert "://" not in page, "the page is not self-contained"
     script = f"{HELPERS} document.title = JSON.stringify((() => {{ {script} }})());"
     (folder / "page.html").write_text(page.replace("</body>", f"<script>{script}</script></body>"))
@@ -93,9 +93,18 @@ void Mark() {{
     assert seen["removed"] == ["  LP_TRANSACTION();"] and seen["added"] > 0, seen
 
 
+def test_contended_granules(folder):
+    source = "granules db(file(r1, r2))\ntransaction audit: r.file\ntransaction edit: w.r1\n"
+    seen = probe(folder, "granules.txn", source, """
+      go("#program");
+      return texts(".list td");""", "--protocol", "granular")
+    assert seen == ["file", "1", "", "audit", "edit"], seen
+
+
 if BROWSER is None:
     print("skipped: chromium is not installed")
     sys.exit(77)
 with tempfile.TemporaryDirectory() as temporary:
     test_many_transactions(Path(temporary))
     test_text_stays_text(Path(temporary))
+    test_contended_granules(Path(temporary))
