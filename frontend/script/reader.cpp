@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cstring>
 #include <utility>
 
 #include "frontend/script/parser.h"
@@ -64,11 +65,18 @@ void ScriptReader::Declare(Names& names, const Token& name, std::string_view kin
 }
 
 ClassId ScriptReader::ClassNamed(const Token& name) {
-  const auto [entry, added] = classes.try_emplace(name.text);
-  if (added) {
-    entry->second = program.classes.Add({.name = std::string(name.text), .range = name.range});
-  }
-  return entry->second;
+  const auto find_or_add = [&] {
+    ClassId& id = classes[name.text];
+    if (!id.valid())
+      id = program.classes.Add({.name = std::string(name.text), .range = name.range});
+    return id;
+  };
+  std::uint64_t bytes = 0;
+  if (name.text.size() > sizeof bytes) return find_or_add();
+  std::memcpy(&bytes, name.text.data(), name.text.size());
+  ClassId& id = short_names[bytes];
+  if (!id.valid()) id = find_or_add();
+  return id;
 }
 
 ClassId ScriptReader::ParseEdge(const Token& tail) {

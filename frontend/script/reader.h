@@ -7,6 +7,7 @@
 #include <llvm/ADT/StringRef.h>
 #include <llvm/Support/Allocator.h>
 
+#include <cstdint>
 #include <initializer_list>
 #include <optional>
 #include <string_view>
@@ -25,6 +26,9 @@ struct ScriptReader {
   Diagnostics& diagnostics;
   Program program;
   llvm::StringMap<ClassId, llvm::BumpPtrAllocator> classes;
+  // Those of up to 8 bytes again, by their bytes. A look-up here misses the processor's cache once
+  // instead of three times. No name has a NUL, or the byte 0xFF of the map's reserved keys.
+  llvm::DenseMap<std::uint64_t, ClassId> short_names = llvm::DenseMap<std::uint64_t, ClassId>();
   std::size_t errors = 0;
 
   // Past kMaxScriptErrors, it says so once and keeps no more.
