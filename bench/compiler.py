@@ -171,8 +171,9 @@ def file_rows(lockplace: str) -> Iterator[Row]:
 
     for name in ("bank/bank", "payment/payment", "table/table", "trees/search_tree"):
         yield Row(f"`examples/{name}.cpp`", partial(on_disk, SOURCE / f"examples/{name}.cpp"))
-    for transactions, tables, headers in [(1, 2, []), (10, 4, []), (100, 10, []), (1000, 20, []),
-                                          (10, 4, HEAVY_HEADERS), (100, 10, HEAVY_HEADERS)]:
+    for transactions, tables, heavy in [(1, 2, False), (10, 4, False), (100, 10, False),
+                                        (1000, 20, False), (10, 4, True), (100, 10, True)]:
+        headers = HEAVY_HEADERS if heavy else []
         name = f"{transactions:,} transaction{'s' * (transactions > 1)}, "
         name += f"{len(headers)} standard headers" if headers else "only `<mutex>`"
         yield Row(name, partial(generated, one_file(transactions, tables, headers)))
@@ -214,7 +215,8 @@ def measure(row: Row, rounds: int, target: float) -> str:
     time = statistics.median(times)
     memory = statistics.median(second.megabytes / first.megabytes for first, second in pairs)
     sides = [f"{statistics.median(each.seconds for each in side):.2f} s, "
-             f"{statistics.median(each.megabytes for each in side):,.0f} MB" for side in zip(*pairs)]
+             f"{statistics.median(each.megabytes for each in side):,.0f} MB"
+             for side in zip(*pairs)]
     missed = [name for name, ratio in (("time", time), ("memory", memory)) if ratio > target]
     verdict = f"**missed** ({', '.join(missed)})" if missed else "met"
     return (f"| {row.name} | {sides[0]} | {sides[1]} "
@@ -236,18 +238,21 @@ def main(argv: list[str]) -> int:
     parser.add_argument("--lockplace", default=str(SOURCE / "build/bin/lockplace"), metavar="BIN")
     parser.add_argument("--quick", action="store_true", help="one round, on smaller inputs")
     parser.add_argument("--rounds", type=int, help="for each row (default: 5)")
-    parser.add_argument("--only", default="", type=re.compile, metavar="REGEX",
-                        help="the rows whose names match")
+    parser.add_argument("--only", default="", metavar="REGEX", help="the rows whose names match")
     options = parser.parse_args(argv)
     rounds = options.rounds if options.rounds is not None else 1 if options.quick else 5
     if rounds < 1:
         parser.error("--rounds must be at least 1")
+    try:
+        only = re.compile(options.only)
+    except re.error as error:
+        parser.error(f"--only: {error}")
     for program in (options.lockplace, CLANG):
         if shutil.which(program) is None:
             parser.error(f"cannot run '{program}'")
     lockplace = str(shutil.which(options.lockplace))
     steps, files = (100_000, 10) if options.quick else (1_000_000, 100)
-    beside, growth = ([row for row in rows if options.only.search(row.name)]
+    beside, growth = ([row for row in rows if only.search(row.name)]
                       for rows in (file_rows(lockplace), growth_rows(lockplace, steps, files)))
     if not beside and not growth:
         parser.error("--only matches no row")

@@ -23,7 +23,8 @@ def files(suffix: str) -> Iterator[bytes]:
 def main(folder: Path) -> None:
     # The first line of a script chooses its protocol.
     scripts = [b"#%ca\n%s" % (letter, text) for text in files(".txn") for letter in b"abcdefghijk"]
-    seeds = {"script": scripts, "profile": list(files(".profile")), "baseline": list(files(".json"))}
+    seeds = {"script": scripts, "profile": list(files(".profile")),
+             "baseline": list(files(".json"))}
     for target, texts in seeds.items():
         (folder / target).mkdir(parents=True, exist_ok=True)
         for number, text in enumerate(texts):

@@ -8,6 +8,7 @@
 
 #include <algorithm>
 #include <array>
+#include <climits>
 
 #include "tools/read_json.h"
 
@@ -83,7 +84,7 @@ std::string PathOfUri(llvm::StringRef uri) {
         llvm::tryGetHexFromNibbles(uri[i + 1], uri[i + 2], byte)) {
       i += 2;
     }
-    if (byte == 0) return "";
+    if (byte == 0 || path.size() == PATH_MAX) return "";
     path += static_cast<char>(byte);
   }
   return path;

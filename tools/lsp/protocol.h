@@ -40,7 +40,7 @@ const json::Value& Get(const json::Value& value, llvm::StringRef key, Keys... re
   return Get(Get(value, key), rest...);
 }
 
-// Empty unless it is a file: URI.
+// Empty unless it is a file: URI, of a path that a file could have.
 std::string PathOfUri(llvm::StringRef uri);
 std::string UriOfPath(std::string_view path);
 
