@@ -107,4 +107,12 @@ class Guard : public detail::BasicGuard<Slots, detail::NoMeters> {
   LP_DETAIL_INLINE ~Guard() = default;
 };
 
+// The same, for a transaction inside which no other begins and no callable is queued.
+template <std::size_t Slots>
+class LeafGuard : public detail::BasicGuard<Slots, detail::NoMeters, true> {
+ public:
+  LP_DETAIL_INLINE LeafGuard() noexcept : detail::BasicGuard<Slots, detail::NoMeters, true>({}) {}
+  LP_DETAIL_INLINE ~LeafGuard() = default;
+};
+
 }  // namespace lockplace

@@ -23,7 +23,8 @@ function(runtime_test name)
 endfunction()
 
 runtime_program(runtime_tests OPTIONS -O2
-  SOURCES allocation_test.cpp guard_test.cpp kinds_test.cpp model_test.cpp threads_test.cpp)
+  SOURCES allocation_test.cpp guard_test.cpp kinds_test.cpp model_test.cpp rounds_test.cpp
+    threads_test.cpp walk_test.cpp)
 runtime_program(runtime_tests_tsan TSAN OPTIONS -O0 SOURCES threads_test.cpp)
 runtime_program(runtime_tests_portable OPTIONS -O0 -DLP_DETAIL_NO_FUTEX SOURCES threads_test.cpp)
 runtime_program(dynamic_tree_tests TSAN OPTIONS -O0 SOURCES dynamic_tree_test.cpp)

@@ -81,6 +81,28 @@ TEST_CASE_FIXTURE(Mutexes, "a lock that throws leaves the others held, and itsel
   CHECK(TakeLog() == "+a +d -d -a");
 }
 
+TEST_CASE_FIXTURE(Mutexes, "a set whose lock throws keeps those before it") {
+  c.throws = true;
+  {
+    LeafGuard<2> locks;
+    locks.Acquire(Exclusive<0>(d));
+    CHECK_THROWS(locks.Acquire(Exclusive<1>(c), Exclusive<1>(b), Exclusive<1>(a)));
+    locks.Release<1>();
+    CHECK(TakeLog() == "+d +a +b -b -a");
+  }
+  CHECK(TakeLog() == "-d");
+}
+
+TEST_CASE_FIXTURE(Mutexes, "a leaf may be nested") {
+  {
+    Guard<1> outer;
+    outer.Acquire(Exclusive<0>(b));
+    LeafGuard<2> inner;
+    inner.Acquire(Exclusive<0>(a), Exclusive<1>(b));
+  }
+  CHECK(TakeLog() == "+b ?a -a -b");
+}
+
 TEST_CASE_FIXTURE(Mutexes, "AcquireIn evaluates its object once and keeps its value category") {
   Guard<2> locks;
   int calls = 0;

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <random>
+#include <type_traits>
 #include <vector>
 
 #include "fake_mutex.h"
@@ -97,7 +98,7 @@ class Model {
 };
 
 // Slots 0 and 1 are exclusive; slots 2 and 3 are shared.
-template <std::size_t Slots>
+template <class Locks>
 class Trial {
  public:
   Trial(unsigned seed, std::size_t mutexes) : random_(seed), mutexes_(mutexes) {
@@ -109,10 +110,10 @@ class Trial {
 
   void Run(int depth, std::size_t calls) {
     {
-      Guard<Slots> locks;
+      Locks locks;
       model_.Enter();
       for (std::size_t i = 0; i < calls; ++i) {
-        if (depth < 3 && Below(16) == 0) Run(depth + 1, Below(6));
+        if (!kIsLeaf && depth < 3 && Below(16) == 0) Run(depth + 1, Below(6));
         Step(locks);
         REQUIRE(TakeLog() == model_.TakeLog());
       }
@@ -122,9 +123,11 @@ class Trial {
   }
 
  private:
+  static constexpr bool kIsLeaf = std::is_same_v<Locks, LeafGuard<4>>;
+
   std::size_t Below(std::size_t bound) { return random_() % bound; }
 
-  void Step(Guard<Slots>& locks) {
+  void Step(Locks& locks) {
     const std::size_t x = Below(mutexes_.size());
     const std::size_t y = Below(mutexes_.size());
     FakeMutex& first = mutexes_[x];
@@ -153,7 +156,7 @@ class Trial {
         return;
       }
       case 5:
-        if (!upgrade && Below(3) == 0) TakeSet(locks, x);
+        if (!upgrade) TakeSet(locks, x);
         return;
       case 6:
         if (Below(3) != 0) return;
@@ -174,8 +177,8 @@ class Trial {
     }
   }
 
-  void TakeSet(Guard<Slots>& locks, std::size_t exclusive) {
-    std::vector<Ask> asks(Below(mutexes_.size()));
+  void TakeSet(Locks& locks, std::size_t exclusive) {
+    std::vector<Ask> asks(Below(Below(3) == 0 ? mutexes_.size() : 5));
     for (Ask& ask : asks) ask = {Below(mutexes_.size()), 2, true};
     const auto list = [&](auto add) {
       for (const Ask& ask : asks) add(mutexes_[ask.mutex]);
@@ -195,9 +198,10 @@ TEST_CASE("the guard does what its model does") {
   for (unsigned seed = 1; seed <= 1000; ++seed) {
     CAPTURE(seed);
     // Short runs stay in the simple state; long ones over many mutexes close gaps and allocate.
-    Trial<4>(seed, 2 + seed % 20).Run(0, 1 + seed % 12);
-    if (seed % 10 == 0) Trial<20>(seed, 6).Run(0, 20);
-    if (seed % 40 == 0) Trial<4>(seed, 10 + seed / 4).Run(0, 600);
+    Trial<Guard<4>>(seed, 2 + seed % 20).Run(0, 1 + seed % 12);
+    Trial<LeafGuard<4>>(seed, 2 + seed % 20).Run(0, 1 + seed % 12);
+    if (seed % 10 == 0) Trial<Guard<20>>(seed, 6).Run(0, 20);
+    if (seed % 40 == 0) Trial<Guard<4>>(seed, 10 + seed / 4).Run(0, 600);
   }
 }
 

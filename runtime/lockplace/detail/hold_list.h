@@ -24,6 +24,8 @@ constexpr SlotSet Bit(std::size_t slot) {
   return SlotSet{1} << (slot < kLastBit ? slot : kLastBit);
 }
 
+using Positions = std::uint64_t;  // a bit for each of the first 64 holds of a list
+
 struct Hold {
   void* mutex;  // null once it is released: a gap
   const Kind* kind;
@@ -36,6 +38,8 @@ class HoldList {
   static constexpr std::size_t kInline = 64;
 
   std::size_t size() const { return size_; }
+  // It changes whenever a hold changes its position.
+  std::size_t layout() const { return layout_; }
   Hold* data() { return heap_ != nullptr ? heap_ : inline_; }
 
   // Null if the mutex is not held. The caller may promise that it is not at `end` or later.
@@ -66,14 +70,19 @@ class HoldList {
 
   // Push, for a guard that knows the size and that nothing is allocated. It leaves `meter` unset.
   LP_DETAIL_INLINE void PushAt(std::size_t position, void* mutex, const Kind* kind, SlotSet slots) {
+    SetAt(position, mutex, kind, slots);
+    size_ = position + 1;
+  }
+  // The hold does not count until the size is set past it.
+  LP_DETAIL_INLINE void SetAt(std::size_t position, void* mutex, const Kind* kind, SlotSet slots) {
     inline_[position].mutex = mutex;
     inline_[position].kind = kind;
     inline_[position].slots = slots;
-    size_ = position + 1;
   }
+  LP_DETAIL_INLINE Hold& At(std::size_t position) { return inline_[position]; }
   LP_DETAIL_INLINE void EraseAt(std::size_t position) { inline_[position].mutex = nullptr; }
 
-  LP_DETAIL_INLINE void Truncate(std::size_t size) { size_ = size; }
+  LP_DETAIL_INLINE void Resize(std::size_t size) { size_ = size; }
 
   // Of an empty list.
   void FreeMemory() {
@@ -116,6 +125,7 @@ class HoldList {
     for (std::size_t i = 0; i < size_; ++i) {
       if (i < fixed || old[i].mutex != nullptr) fresh[kept++] = old[i];
     }
+    if (kept != size_) ++layout_;
     size_ = kept;
     if (fresh == old) return;
 
@@ -134,6 +144,7 @@ class HoldList {
   std::uint32_t* table_;
   std::size_t capacity_;
   std::size_t pushes_;  // bounds both size_ and the buckets in use
+  std::size_t layout_;
 };
 
 }  // namespace lockplace::detail

@@ -169,6 +169,7 @@ struct Operations {
   using Names = NamesFor<GivenNames, Mutex>;
 
   static constexpr bool kFiveModes = kHasFiveModes<Mutex>;
+  static constexpr bool kByAddress = !kHasOrderKey<Mutex>;
   static constexpr bool kShared = Covers(LockMode::kS, Wanted) &&
                                   kAccepts<decltype(Names::LockShared()), Mutex> &&
                                   kAccepts<decltype(Names::UnlockShared()), Mutex>;

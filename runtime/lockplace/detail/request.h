@@ -42,9 +42,9 @@ struct SetRequest {
   static constexpr bool kSingle = false;
 
   template <class Visit>
-  void ForEach(Visit visit) {
-    list([&visit](auto&& mutex, auto&&... ancestors) {
-      if ((thread_locks_v1.Implies(MutexIn<Detect>(ancestors), Wanted, Bit(Slot)) || ...)) return;
+  LP_DETAIL_INLINE void ForEach(Visit visit) {
+    list([&visit](auto&& mutex, auto&&... ancestors) LP_DETAIL_INLINE {
+      if ((thread_locks_v2.Implies(MutexIn<Detect>(ancestors), Wanted, Bit(Slot)) || ...)) return;
       visit(RequestFor<Slot, Wanted, Names>(mutex));
     });
   }
@@ -60,7 +60,7 @@ struct WithinRequest {
 
   template <class Visit>
   void ForEach(Visit visit) {
-    if (!thread_locks_v1.Implies(ancestor, kWanted, Bit(kSlot))) request.ForEach(visit);
+    if (!thread_locks_v2.Implies(ancestor, kWanted, Bit(kSlot))) request.ForEach(visit);
   }
 
   const void* ancestor;
@@ -79,7 +79,7 @@ struct EscalatingRequest {
   // A mutex that is held already keeps its mode: a conversion could deadlock.
   template <class Visit>
   void ForEach(Visit visit) const {
-    escalates&& thread_locks_v1.holds.Find(fine.mutex) == nullptr ? visit(coarse) : visit(fine);
+    escalates&& thread_locks_v2.holds.Find(fine.mutex) == nullptr ? visit(coarse) : visit(fine);
   }
 
   bool escalates;
@@ -106,8 +106,8 @@ LP_DETAIL_INLINE inline auto Shared(Mutex&& mutex, Names /*names*/ = {}) {
   return detail::RequestFor<Slot, LockMode::kS, Names>(mutex);
 }
 
-// `list(add)` is called once, and calls `add(mutex)` for each mutex of the set, or
-// `add(mutex, ancestors...)` to the effect of Within.
+// `list(add)` calls `add(mutex)` for each mutex of the set, or `add(mutex, ancestors...)` to the
+// effect of Within. It may be called twice, so it must have no effects.
 template <std::size_t Slot, LockMode Mode, class List, class Names = detail::Detect>
 auto EachInMode(List list, Names /*names*/ = {}) {
   static_assert(Mode != LockMode::kNone, "lockplace: a request needs a mode");

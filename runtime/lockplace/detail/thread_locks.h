@@ -58,7 +58,7 @@ struct Deferred {
 // Calls a function on every way out of a scope.
 template <class Function>
 struct AtExit {
-  ~AtExit() noexcept(false) { function(); }
+  LP_DETAIL_INLINE ~AtExit() noexcept(false) { function(); }
   Function function;
 };
 
@@ -118,7 +118,7 @@ class alignas(64) ThreadLocks {
         Die("a transaction asked for a stronger mode on a mutex that it already holds; this "
             "is a fault in lockplace, please report it");
       }
-      if (held >= holds.data() + base_) held->slots |= slots;
+      if (Owns(held)) held->slots |= slots;
       return true;
     }
     holds.Reserve(base_);
@@ -130,13 +130,15 @@ class alignas(64) ThreadLocks {
     return true;
   }
 
+  LP_DETAIL_INLINE bool Owns(const Hold* held) { return held >= holds.data() + base_; }
+
   // Whether `ancestor` is held in a mode that gives `mode` on all within it. If so, it stays held
   // for `slots`.
   bool Implies(const void* ancestor, LockMode mode, SlotSet slots) {
     Hold* const held = holds.Find(ancestor);
     if (held == nullptr || !Covers(ImpliedBelow(held->kind->mode), mode)) return false;
     Generalize();
-    if (held >= holds.data() + base_) held->slots |= slots;
+    if (Owns(held)) held->slots |= slots;
     return true;
   }
 
@@ -157,10 +159,19 @@ class alignas(64) ThreadLocks {
   LP_DETAIL_OUTLINE void Release(SlotSet slots) {
     Hold* const list = holds.data();
     for (std::size_t i = holds.size(); i-- > base_;) {
-      list[i].slots &= ~slots;
-      if (list[i].mutex != nullptr && list[i].slots == 0) Unlock(list[i]);
+      if (list[i].mutex != nullptr && (list[i].slots &= ~slots) == 0) Unlock(list[i]);
     }
     DropTrailingGaps();
+  }
+
+  // Release, for the holds at these positions alone.
+  LP_DETAIL_OUTLINE void ReleaseAt(Positions positions, SlotSet slots) {
+    for (; positions != 0; positions &= positions - 1) {
+      const auto position = static_cast<std::size_t>(__builtin_ctzll(positions));
+      if (position >= holds.size()) return;
+      Hold& hold = holds.data()[position];
+      if (hold.mutex != nullptr && (hold.slots &= ~slots) == 0) Unlock(hold);
+    }
   }
 
   LP_DETAIL_OUTLINE void Retire(void* mutex, const Kind* kind, Meter* meter) {
@@ -219,13 +230,13 @@ class alignas(64) ThreadLocks {
     for (std::size_t i = holds.size(); i-- > base_;) {
       if (list[i].mutex != nullptr) Unlock(list[i]);
     }
-    holds.Truncate(base_);
+    holds.Resize(base_);
   }
 
   void DropTrailingGaps() {
     std::size_t size = holds.size();
     while (size > base_ && holds.data()[size - 1].mutex == nullptr) --size;
-    holds.Truncate(size);
+    holds.Resize(size);
   }
 
   // If one throws, the rest run while the stack unwinds.
@@ -248,14 +259,14 @@ class alignas(64) ThreadLocks {
 };
 
 // The name changes with the layout, so that code from two versions cannot misread it.
-LP_DETAIL_ONE_PER_PROCESS inline thread_local ThreadLocks thread_locks_v1;
+LP_DETAIL_ONE_PER_PROCESS inline thread_local ThreadLocks thread_locks_v2;
 
 template <class Callable>
 void AfterRelease(Callable&& callable) {
   struct Node : Deferred {
     std::decay_t<Callable> function;
   };
-  if (thread_locks_v1.state == ThreadLocks::State::kIdle) {
+  if (thread_locks_v2.state == ThreadLocks::State::kIdle) {
     std::decay_t<Callable> function(std::forward<Callable>(callable));
     static_cast<void>(function());
     return;
@@ -266,7 +277,7 @@ void AfterRelease(Callable&& callable) {
     const AtExit<decltype(destroy)> at_exit{destroy};
     static_cast<void>(node->function());
   };
-  thread_locks_v1.Defer(new Node{{run_and_delete, nullptr}, std::forward<Callable>(callable)});
+  thread_locks_v2.Defer(new Node{{run_and_delete, nullptr}, std::forward<Callable>(callable)});
 }
 
 }  // namespace lockplace::detail

@@ -11,30 +11,14 @@
 #include <cstdint>
 #include <type_traits>
 #include <utility>
-#include <vector>
 
-#include "operations.h"
-#include "platform.h"
-#include "thread_locks.h"
+#include "node_list.h"
 
 namespace lockplace {
 namespace detail {
 
-struct NodeMutex {
-  void* mutex = nullptr;
-  const Kind* kind = nullptr;
-};
-
-// A node that a variable points to, or the address of an edge. Null pointers give an empty one.
-struct Place {
-  std::uintptr_t begin = 0;
-  std::uintptr_t end = 0;
-  NodeMutex link;  // absent for an edge
-  NodeMutex payload;
-};
-
 template <class Mutex>
-NodeMutex NodeMutexOf(Mutex& mutex) {
+LP_DETAIL_INLINE inline NodeMutex NodeMutexOf(Mutex& mutex) {
   using Plain = std::remove_cv_t<Mutex>;
   return {const_cast<Plain*>(&mutex), &Operations<Detect, Plain, LockMode::kX>::kKind};
 }
@@ -43,29 +27,31 @@ NodeMutex NodeMutexOf(Mutex& mutex) {
 
 // A node with its link mutex and, in the edge form, its payload's.
 template <class Node, class Link, class... Payload>
-detail::Place NodeOf(Node* node, Link& link, Payload&... payload) {
+LP_DETAIL_INLINE inline detail::Place NodeOf(Node* node, Link& link, Payload&... payload) {
   const auto begin = reinterpret_cast<std::uintptr_t>(node);
-  return {
-      begin, begin + sizeof(Node), detail::NodeMutexOf(link), {detail::NodeMutexOf(payload)...}};
+  return {begin, sizeof(Node), detail::NodeMutexOf(link), {detail::NodeMutexOf(payload)...}};
 }
 
-inline detail::Place EdgeAt(const void* edge) {
+LP_DETAIL_INLINE inline detail::Place EdgeAt(const void* edge) {
   return {reinterpret_cast<std::uintptr_t>(edge), 0, {}, {}};
 }
 
 class Walk {
  public:
-  Walk() noexcept : state_(ThisThread()), caller_(std::exchange(state_.top, this)) {
-    if (caller_ == nullptr) return;
+  LP_DETAIL_INLINE Walk() noexcept : caller_(std::exchange(Nodes().top, this)) {
+    if (LP_DETAIL_LIKELY(caller_ == nullptr)) return;
+    Nodes().newest = nullptr;
     depth_ = floor_ = caller_->depth_ + 1;
     if (!std::exchange(caller_->hands_over_, false)) return;
     floor_ = caller_->floor_;
     root_ = caller_->root_;
   }
 
-  ~Walk() {
-    Release([this](const Held& held) { return held.depth >= depth_; });
-    state_.top = caller_;
+  LP_DETAIL_INLINE ~Walk() {
+    Nodes().ReleaseQuickly();
+    if (!Nodes().empty()) ReleaseOwn();
+    Nodes().top = caller_;
+    if (caller_ == nullptr) Nodes().FreeMemory();
   }
 
   Walk(const Walk&) = delete;
@@ -74,8 +60,9 @@ class Walk {
   // Each takes a pointer or reference to a node, locks it, and gives it back. `describe` maps a
   // pointer to its Place.
   template <class Node, class Describe>
-  Node&& Link(Node&& node, Describe describe) {
-    TakeLink(describe(Pointer(node)));
+  LP_DETAIL_INLINE Node&& Link(Node&& node, Describe describe) {
+    const detail::Place place = describe(Pointer(node));
+    if (!LP_DETAIL_LIKELY(place.link.mutex == Nodes().newest)) TakeAnyLink(place.Copy());
     return std::forward<Node>(node);
   }
 
@@ -91,18 +78,30 @@ class Walk {
     const detail::Place place = describe(Pointer(node));
     TakeLink(place);
     Take(place, place.payload);
-    Release([&](const Held& held) { return held.begin == place.begin; });
+    Nodes().Release([&](const Held& held) { return held.begin == place.begin; });
     return std::forward<Node>(node);
   }
 
   // Locks these nodes, then releases every other that this walk may. True if all the edges among
   // them are in nodes, so that the root is no longer needed.
   template <class... Places>
-  bool Keep(const Places&... places) {
-    (TakeLink(places), ...);
-    if (!((places.begin == 0 || IsInNode(places)) && ...)) return false;
-    ReleaseAllBut([&](const Held& held) { return (Contains(held, places) || ...); });
-    return true;
+  LP_DETAIL_INLINE bool Keep(const Places&... places) {
+    return KeepAny(places.Copy()...);
+  }
+
+  // Testing for null first lets the optimiser know the rest of the place.
+  LP_DETAIL_INLINE bool Keep(const detail::Place& place) {
+    if (place.begin == 0) return Nodes().ReleaseQuickly() || KeepAny(detail::Place{});
+    if (LP_DETAIL_LIKELY(Nodes().KeepQuickly(place))) return true;
+    if (!Nodes().empty() || caller_ != nullptr || root_ != nullptr) return KeepAny(place.Copy());
+    if (place.size != 0) Nodes().TakeFirst(place);
+    return place.size != 0;
+  }
+
+  LP_DETAIL_INLINE bool Keep(const detail::Place& parent, const detail::Place& place) {
+    if (place.begin == 0) return Keep(parent);
+    return LP_DETAIL_LIKELY(Nodes().KeepQuickly(parent, place)) ||
+           KeepAny(parent.Copy(), place.Copy());
   }
 
   // The same when no edge will be followed again, so others may pass these nodes.
@@ -125,20 +124,11 @@ class Walk {
                    reinterpret_cast<void (*)(Guard&)>(function)(*static_cast<Guard*>(erased));
                  }};
     root_ = &own_root_;
+    Nodes().newest = nullptr;
   }
 
  private:
-  struct Held {
-    detail::NodeMutex mutex;
-    std::uintptr_t begin;
-    std::uintptr_t end;
-    std::size_t depth;  // of the walk that took it
-  };
-
-  struct State {
-    std::vector<Held> held;
-    Walk* top = nullptr;
-  };
+  using Held = detail::HeldNode;
 
   struct Root {
     void* guard = nullptr;  // null once released
@@ -146,13 +136,10 @@ class Walk {
     void (*call)(void*, void (*)()) = nullptr;
   };
 
-  LP_DETAIL_ONE_PER_PROCESS static State& ThisThread() {
-    static thread_local State state;
-    return state;
-  }
+  LP_DETAIL_INLINE static detail::NodeList& Nodes() { return detail::node_list_v1; }
 
   template <class Node>
-  static auto* Pointer(Node& node) {
+  LP_DETAIL_INLINE static auto* Pointer(Node& node) {
     if constexpr (std::is_pointer_v<Node>) {
       return node;
     } else {
@@ -160,68 +147,55 @@ class Walk {
     }
   }
 
-  static bool Contains(const Held& held, const detail::Place& place) {
-    return held.begin <= place.begin && place.begin < held.end;
-  }
-
   static void* LastOf(const detail::Place& place) {
     return place.payload.mutex != nullptr ? place.payload.mutex : place.link.mutex;
   }
 
-  template <class Test>
-  bool Holds(Test test) const {
-    for (std::size_t i = state_.held.size(); i-- > 0;) {
-      if (test(state_.held[i])) return true;
-    }
-    return false;
+  LP_DETAIL_OUTLINE void ReleaseOwn() const {
+    Nodes().Release([this](const Held& held) { return held.depth >= depth_; });
   }
 
-  bool IsInNode(const detail::Place& place) const {
-    return Holds([&](const Held& held) { return Contains(held, place); });
+  template <class... Places>
+  LP_DETAIL_OUTLINE bool KeepAny(const Places&... places) {
+    (TakeLink(places), ...);
+    if (!((places.begin == 0 || places.size != 0 || IsInNode(places)) && ...)) return false;
+    ReleaseAllBut([&](const Held& held) { return (held.Contains(places) || ...); });
+    if (caller_ == nullptr) Nodes().NoteNewest();
+    return true;
   }
 
-  bool IsHeld(const void* mutex) const {
-    return Holds([&](const Held& held) { return held.mutex.mutex == mutex; });
+  LP_DETAIL_INLINE static bool IsInNode(const detail::Place& place) {
+    return Nodes().Any([&](const Held& held) { return held.Contains(place); });
   }
 
-  void Take(const detail::Place& place, const detail::NodeMutex& mutex) {
-    if (mutex.mutex == nullptr || IsHeld(mutex.mutex)) return;
-    std::vector<Held>& held = state_.held;
-    if (held.size() == held.capacity()) held.reserve(2 * held.size() + 8);
-    // Nodes change places, so ThreadSanitizer must not learn an order from them.
-    if (mutex.kind->try_lock == nullptr || !mutex.kind->try_lock(mutex.mutex)) {
-      detail::WaitFor(detail::Way::kClaim, mutex.mutex, *mutex.kind);
-    }
-    held.push_back({mutex, place.begin, place.end, depth_});
+  LP_DETAIL_INLINE static bool IsHeld(const void* mutex) {
+    return Nodes().Any([&](const Held& held) { return held.mutex.mutex == mutex; });
   }
 
-  void TakeLink(const detail::Place& place) { Take(place, place.link); }
+  LP_DETAIL_INLINE void Take(const detail::Place& place, const detail::NodeMutex& mutex) const {
+    if (mutex.mutex != nullptr && !IsHeld(mutex.mutex))
+      Nodes().Take({mutex, place.begin, place.size, depth_});
+  }
 
-  void TakePayload(const detail::Place& place) {
+  LP_DETAIL_INLINE void TakeLink(const detail::Place& place) const { Take(place, place.link); }
+
+  LP_DETAIL_OUTLINE void TakeAnyLink(const detail::Place& place) const { TakeLink(place); }
+
+  void TakePayload(const detail::Place& place) const {
     if (place.begin == 0 || IsHeld(LastOf(place))) return;
     TakeLink(place);
     Take(place, place.payload);
   }
 
   template <class Test>
-  void Release(Test test) {
-    std::vector<Held>& held = state_.held;
-    for (std::size_t i = held.size(); i-- > 0;) {
-      if (!test(held[i])) continue;
-      held[i].mutex.kind->unlock(held[i].mutex.mutex);
-      held.erase(held.begin() + static_cast<std::ptrdiff_t>(i));
-    }
-  }
-
-  template <class Test>
-  void ReleaseAllBut(Test kept) {
-    Release([&](const Held& held) { return held.depth >= floor_ && !kept(held); });
+  LP_DETAIL_INLINE void ReleaseAllBut(Test kept) {
+    const std::size_t floor = floor_;
+    Nodes().Release([&](const Held& held) { return !kept(held) && held.depth >= floor; });
     if (root_ != nullptr && root_->guard != nullptr) {
       root_->call(std::exchange(root_->guard, nullptr), root_->function);
     }
   }
 
-  State& state_;
   Walk* caller_;
   std::size_t depth_ = 0;
   std::size_t floor_ = 0;  // the outermost walk whose nodes this one may release
