@@ -28,6 +28,18 @@ std::string Comment(const std::string& reason) {
 
 std::string OrNone(const std::string& name) { return name.empty() ? "LP_NONE" : name; }
 
+std::string KeepCall(const WalkPoint& point) {
+  std::vector<std::string> places;
+  places.reserve(point.kept.size());
+  for (const Cursor& cursor : point.kept) {
+    places.push_back((cursor.type.valid() ? "lp_node" + std::to_string(cursor.type.index())
+                                          : "::lockplace::EdgeAt") +
+                     "(" + cursor.pointer + ")");
+  }
+  return fmt::format("lp_walk.Keep{}({})", point.payloads_only ? "Payloads" : "",
+                     Joined(places, ", "));
+}
+
 }  // namespace
 
 std::string Quoted(std::string_view text) {
@@ -91,7 +103,8 @@ std::vector<std::string> LockCalls::Prologue(bool instrument) const {
     lines.push_back(
         fmt::format("::lockplace::ProfiledGuard<{}> lp_locks(lp_site);", slots_.size()));
   } else {
-    lines.push_back(fmt::format("::lockplace::Guard<{}> lp_locks;", slots_.size()));
+    lines.push_back(fmt::format("::lockplace::{}Guard<{}> lp_locks;",
+                                transaction_.is_leaf ? "Leaf" : "", slots_.size()));
   }
   for (const Lock& lock : plan_.locks) {
     if (!lock.covered_by.valid()) continue;
@@ -113,6 +126,8 @@ std::vector<std::string> LockCalls::Prologue(bool instrument) const {
                     "::lockplace::NodeOf(lp_it, lp_it->{}{}) : ::lockplace::EdgeAt(nullptr); }};",
                     id.index(), type.link, type.payload.empty() ? "" : ", lp_it->" + type.payload));
   }
+  for (const RoundRelease& each : plan_.round_releases)
+    lines.push_back(fmt::format("::lockplace::Rounds<{0}> lp_rounds{0};", slot_of_[each.lock]));
   if (!restart_label_.empty()) lines.push_back(restart_label_ + ":;");
   return lines;
 }
@@ -121,6 +136,11 @@ std::string LockCalls::Request(LockId id, const std::string& spelling) const {
   const Lock& lock = plan_.locks[id];
   const LockClass& lock_class = program_.classes[lock.lock_class];
   std::string mutex = lock.collects ? "[&](auto lp_add) { " + spelling + " }" : spelling;
+  const bool in_rounds = std::ranges::count(plan_.round_releases, id, &RoundRelease::lock) != 0;
+  if (in_rounds) {
+    mutex.insert(mutex.find(spelling) + lock.replay->round_begins,
+                 fmt::format(" lp_rounds{}.Count();", slot_of_[id]));
+  }
   if (lock.naming == Naming::kGate) {
     mutex = fmt::format("::lockplace::GateOf<{:#x}U>()", StableHash(lock_class.identity));
   } else if (!lock_class.operations.lock.empty()) {
@@ -138,6 +158,7 @@ std::string LockCalls::Request(LockId id, const std::string& spelling) const {
     return fmt::format("::lockplace::{}InMode<{}, ::lockplace::LockMode::{}>({})", each,
                        slot_of_[id], name, mutex);
   };
+  if (in_rounds) return fmt::format("lp_rounds{}.Of({})", slot_of_[id], in_mode(lock.mode));
   if (lock.counts.empty() || lock.mode == Mode::kShared || lock.mode == Mode::kExclusive)
     return in_mode(lock.mode);
   return fmt::format(
@@ -220,17 +241,9 @@ std::string LockCalls::Slots(const std::vector<LockId>& locks) const {
 
 std::vector<std::string> LockCalls::AtWalkPoint(const WalkPoint& point,
                                                 const RootRelease& roots) const {
-  std::vector<std::string> places;
-  places.reserve(point.kept.size());
-  for (const Cursor& cursor : point.kept) {
-    places.push_back((cursor.type.valid() ? "lp_node" + std::to_string(cursor.type.index())
-                                          : "::lockplace::EdgeAt") +
-                     "(" + cursor.pointer + ")");
-  }
   std::vector<std::string> lines;
-  if (!places.empty()) {
-    const std::string keep = fmt::format(
-        "lp_walk.Keep{}({})", point.payloads_only ? "Payloads" : "", Joined(places, ", "));
+  if (!point.kept.empty()) {
+    const std::string keep = KeepCall(point);
     lines.push_back(
         (roots.once_kept.empty()
              ? keep + ";"
@@ -244,6 +257,15 @@ std::vector<std::string> LockCalls::AtWalkPoint(const WalkPoint& point,
                     ");  // the callee releases what it has passed");
   }
   return lines;
+}
+
+std::string LockCalls::NextRound(LockId id) const {
+  return fmt::format("lp_locks.NextRound(lp_rounds{});", slot_of_[id]) +
+         Comment("releases each " + plan_.locks[id].name + " that no round will use again");
+}
+
+Edit LockCalls::After(const WalkAdvance& advance) {
+  return {advance.end, ", void(" + KeepCall(advance.point) + ")"};
 }
 
 std::vector<Edit> LockCalls::Around(const WalkSite& at) {

@@ -24,6 +24,9 @@ class LockCalls {
   std::vector<Edit> Around(const Action& action, const InlineSite& at) const;
   static std::vector<Edit> Around(const WalkSite& at);
   std::vector<std::string> AtWalkPoint(const WalkPoint& point, const RootRelease& roots) const;
+  static Edit After(const WalkAdvance& advance);
+  // The line at the top of the loop of a RoundRelease.
+  std::string NextRound(LockId id) const;
   bool SilencesAnalysis() const;
 
  private:

@@ -53,6 +53,14 @@ class Writer {
     }
     for (const RootRelease& each : plan.root_releases)
       roots_[{graph.nodes[each.gap].block, graph.nodes[each.gap].index}] = each;
+    for (const RoundRelease& each : plan.round_releases) {
+      rounds_.insert({{graph.nodes[each.gap].block, graph.nodes[each.gap].index},
+                      calls_.NextRound(each.lock)});
+    }
+    for (const WalkAdvance& each :
+         transaction.walk ? transaction.walk->advances : std::vector<WalkAdvance>()) {
+      patches_.push_back(LockCalls::After(each));
+    }
     // Of two sites that start together the longer opens first, and of two that end together last.
     for (const auto& [length, around] : wraps) {
       patches_.insert(patches_.begin(), around.front());
@@ -142,10 +150,12 @@ class Writer {
     const auto found = gaps_.find({&block, index});
     std::vector<std::string> lines;
     if (found != gaps_.end()) lines = calls_.AtGap(found->second);
-    if (index == block.children.size()) return lines;
+    for (const auto& [at, line] : rounds_) {
+      if (at == std::pair(&block, index)) lines.push_back(line);
+    }
     const auto roots = roots_.find({&block, index});
     for (std::string& line : calls_.AtWalkPoint(
-             block.children[index].walk, roots != roots_.end() ? roots->second : RootRelease())) {
+             WalkPointAt(block, index), roots != roots_.end() ? roots->second : RootRelease())) {
       lines.push_back(std::move(line));
     }
     return lines;
@@ -229,6 +239,7 @@ class Writer {
   std::vector<Edit> patches_;
   std::map<std::pair<const Statement*, std::size_t>, std::vector<const Action*>> gaps_;
   std::map<std::pair<const Statement*, std::size_t>, RootRelease> roots_;
+  std::multimap<std::pair<const Statement*, std::size_t>, std::string> rounds_;
   std::string out_;
   std::uint32_t next_ = 0;  // the source offset that would continue `out_` without a break
 };

@@ -77,6 +77,12 @@ struct RootRelease {
   std::vector<LockId> handed_over;
 };
 
+// At the top of a loop's body: the mutexes of a set are released that no round will use again.
+struct RoundRelease {
+  NodeId gap;
+  LockId lock;
+};
+
 // A step that reordering moved, or would have liked to move.
 struct Move {
   StepId step;
@@ -115,7 +121,9 @@ struct Plan {
   std::vector<RootRelease> root_releases;
   std::optional<Admission> admission;
   std::vector<Hold> holds;
+  std::vector<RoundRelease> round_releases;
   Cost cost = 0;
+  Cost stall = 0;  // C++: of waiting for cold locks while a hot one is held; not part of `cost`
   Rung rung = Rung::kNone;
   std::vector<Fallback> fallbacks;  // the frontend's and the placer's
 

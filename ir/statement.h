@@ -54,10 +54,15 @@ struct Statement {
   bool pinned = false;   // no statement moves across it, nor does it move
   // Locks whose spellings use a name that this statement declares anew.
   std::vector<LockId> hides;
-  WalkPoint walk;
+  WalkPoint walk;  // before it; for a block, at its end
   std::vector<Statement> children;
 
   bool operator==(const Statement&) const = default;
 };
+
+// What stands before a block's child, or at the block's end.
+inline const WalkPoint& WalkPointAt(const Statement& block, std::size_t index) {
+  return index < block.children.size() ? block.children[index].walk : block.walk;
+}
 
 }  // namespace lp

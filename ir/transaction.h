@@ -43,6 +43,9 @@ enum class Naming : std::uint8_t {
 struct Replay {
   std::string spelling;  // statements that pass each mutex to `lp_add`
   std::vector<LockId> prerequisites;
+  // Where in `spelling` the body of its outermost loop begins, if the loop runs once and each of
+  // its rounds uses only the mutexes that it names itself. Otherwise zero.
+  std::size_t round_begins = 0;
   std::vector<StepId> renamed_by;  // it is valid only after the last of these
   StepId due;                      // the start of the outermost loop that it runs, if any
   bool spans_breakpoint = false;   // so it serves only if the breakpoints are left out
@@ -192,7 +195,8 @@ struct Transaction {
   std::vector<SourceRange> inner_markers;  // further markers in its text, which join it
   std::vector<SourceRange> unseen;         // text that the preprocessor skipped
   SourceRange entered_under_lock;          // by hand-locked code, if it is anywhere
-  bool keep_order = false;                 // reordering is off
+  bool is_leaf = false;     // nothing inside it begins a transaction or queues a callable
+  bool keep_order = false;  // reordering is off
 };
 
 }  // namespace lp

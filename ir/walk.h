@@ -46,9 +46,16 @@ struct WalkPoint {
   bool operator==(const WalkPoint&) const = default;
 };
 
+// A point after the increment of a for loop, whose test goes on to read a node.
+struct WalkAdvance {
+  SourceRange end;  // empty, before the closing parenthesis
+  WalkPoint point;
+};
+
 struct Walk {
   IdVector<NodeTypeId, NodeType> types;
   std::vector<WalkSite> sites;
+  std::vector<WalkAdvance> advances;
   bool continues_callers = false;  // it is given nodes, and is called only by transactions
 };
 

@@ -229,6 +229,14 @@ class Checker {
       }
     }
     if (node.resumes.valid() && paths.kept) return "is held at a breakpoint";
+    for (const RoundRelease& each : plan_.round_releases) {
+      if (each.gap != at) continue;
+      const std::optional<Replay>& replay = transaction_.locks[each.lock].replay;
+      if (each.lock == id && (paths.without.exists || !replay || replay->round_begins == 0))
+        return "is released round by round, but is no set of that loop";
+      for (History* history : {&paths.with, &paths.without})
+        history->released_any = history->exists;
+    }
     if (!node.step.valid()) return std::nullopt;
     const Step& step = transaction_.steps[node.step];
     if (Fault fault = CheckUses(id, step, paths)) return fault;

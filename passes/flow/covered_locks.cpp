@@ -85,6 +85,8 @@ void Redirect(Transaction& transaction, LockId inner, LockId outer, Bond bond) {
     if (each.replay) std::ranges::replace(each.replay->prerequisites, inner, outer);
   }
   Lock& lock = transaction.locks[inner];
+  std::optional<Replay>& cover = transaction.locks[outer].replay;
+  if (cover && (!lock.replay || lock.replay->round_begins == 0)) cover->round_begins = 0;
   lock = {.lock_class = lock.lock_class,
           .name = lock.name,
           .mode = lock.mode,

@@ -6,6 +6,8 @@
 #include "cost/cost.h"
 #include "passes/flow/explain.h"
 #include "passes/flow/liveness.h"
+#include "passes/flow/rounds.h"
+#include "passes/flow/stall.h"
 
 namespace lp {
 namespace {
@@ -218,10 +220,8 @@ class Placer {
   }
 
   const WalkPoint& PointAfter(NodeId gap) const {
-    static const WalkPoint kNothing;
     const FlowNode& node = graph_.nodes[gap];
-    return node.index < node.block->children.size() ? node.block->children[node.index].walk
-                                                    : kNothing;
+    return WalkPointAt(*node.block, node.index);
   }
 
   bool BeforeBreakpoint(NodeId gap) const {
@@ -450,11 +450,15 @@ class Placer {
       for (const unsigned index : held.set_bits()) AddHold(plan_, LockId(index), node.position);
     }
     plan_.cost = PlanCost(request_.program, transaction_, plan_);
+    if (Ordering()) plan_.stall = StallCost(request_.program, transaction_, plan_);
     plan_.rung = !gated_.empty()    ? Rung::kGate
                  : tried_set_.any() ? Rung::kRestart
                  : Ordering()       ? Rung::kOrder
                                     : Rung::kNone;
     if (!explains_) return;
+    NodeSets held;
+    for (const State& state : states_) held.Add(state.must);
+    plan_.round_releases = FindRoundReleases(transaction_, plan_, graph_, *ahead_, held);
     const IdVector<LockId, Cost> costs = LockCosts(request_.program, transaction_, plan_);
     for (const Lateness& late : causes_) {
       const ClassId lock_class = own_[late.lock].lock_class;
@@ -515,7 +519,7 @@ Cost OrderScorer::operator()(const Ranks& ranks) {
 }
 
 Cost Score(const Program& program, const Plan& plan) {
-  Cost score = plan.cost;
+  Cost score = plan.cost + plan.stall;
   for (const Action& action : plan.actions) {
     const Lock& lock = plan.locks[action.lock];
     const Cost weight = program.classes[lock.lock_class].weight;

@@ -43,7 +43,7 @@ struct FlowRequest {
 // Fills the plan's locks, order, body, actions, holds, cost, rung and its own fallbacks.
 Plan PlaceFlow(const FlowRequest& request, const Statement& body);
 
-// The plan's cost, with a little more for each rung above the first: what to minimise.
+// The plan's cost and stall, with a little more for each rung above the first: what to minimise.
 Cost Score(const Program& program, const Plan& plan);
 
 // The Score of one body under one lock order after another. The body must outlive it.

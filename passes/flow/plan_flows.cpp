@@ -15,8 +15,11 @@ using Plans = IdVector<TransactionId, Plan>;
 
 // The order is chosen for the cheaper of the source order and the best order without ranks.
 OrderClient ClientOf(const Program& program, const Transaction& transaction, const Plan& unranked) {
+  // Only a lock order brings in the replays, and they may make the plan cheaper.
+  const bool replays = std::ranges::any_of(
+      transaction.locks, [](const Lock& lock) { return lock.replay.has_value(); });
   OrderClient client{
-      .floor = unranked.cost * transaction.frequency,
+      .floor = (replays ? unranked.lower_bound : unranked.cost) * transaction.frequency,
       .effort = 50 + 10 * transaction.steps.size() * (1 + transaction.locks.size() / 4)};
   for (const StepId step : unranked.order) {
     for (const Use& use : transaction.steps[step].uses) {

@@ -3,6 +3,7 @@
   // plan NAME [RUNG]: A; B; ...   the transaction's locked steps start with these, in this order
                                   (other steps may stand between), and it stands on that rung
   // output: TEXT                 the rewritten files contain it
+  // no output: TEXT              they do not
   // with: FILE...                further inputs, beside this one
   // flags: FLAG...               for lockplace
   // expect: NAME...              at the end of a line: the diagnostics that it gets
@@ -83,10 +84,12 @@ def main(lockplace, case):
         assert done.returncode == 0, done.stderr
         check_plans(text, json.loads(succeed([lockplace, "report", "--format=json", *arguments])))
         written = [path for path in out.rglob("*") if path.is_file()]
-        code = re.sub(r"^\s*// output: .*", "", "".join(path.read_text() for path in written),
-                      flags=re.M)
+        code = re.sub(r"^\s*// (no )?output: .*", "",
+                      "".join(path.read_text() for path in written), flags=re.M)
         for wanted in directives(text, "output"):
             assert wanted in code, f"the output lacks {wanted!r}:\n{code}"
+        for unwanted in directives(text, "no output"):
+            assert unwanted not in code, f"the output has {unwanted!r}:\n{code}"
         rewritten = [path for path in written if path.suffix != ".h"]
         for compiler, sanitizer in BUILDS:
             if "int main(" not in text:

@@ -72,6 +72,10 @@ TEST_CASE("the checker of flows rejects planted faults") {
     plan.locks[LockId(1)].mode = Mode::kShared;
     expected = "'b' is shared, but guards a write";
   }
+  SUBCASE("a plain lock released round by round") {
+    plan.round_releases = {{plan.actions[0].gap, LockId(0)}};
+    expected = "'a' is released round by round, but is no set of that loop";
+  }
   SUBCASE("a gate left out") {
     gated = {ClassId(0)};
     expected = "'a' is taken without its gate";

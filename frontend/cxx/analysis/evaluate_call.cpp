@@ -72,6 +72,8 @@ void Evaluator::Bind(const Function& callee, const std::vector<Value>& arguments
 Value Evaluator::Call(const Function& callee, Value self, const std::vector<Value>& arguments,
                       const Value& result, const Expr& at) {
   NoteLoans(callee, self, arguments);
+  step_.dispatches = step_.dispatches || at.kind == Expr::Kind::kIndirect ||
+                     at.Has(Expr::kVirtual) || at.Has(Expr::kBySignature);
   if (callee.builds) self.flags |= Value::kPrivate;
   const Span outer_span = std::exchange(call_span_, at.span.valid() ? at.span : call_span_);
   bool merged = false;

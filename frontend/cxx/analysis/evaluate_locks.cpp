@@ -196,6 +196,29 @@ void Evaluator::NoteNeed(InstanceId instance, bool writes, const std::string& da
   (at_edge ? need.at_edge : need.elsewhere) = true;
 }
 
+void Evaluator::FindHolders() {
+  const auto note = [&](const Value& start, Key holder) {
+    std::set<CellId> seen;
+    for (std::vector<const Value*> work = {&start}; !work.empty();) {
+      const Value& value = *work.back();
+      work.pop_back();
+      for (const auto* locks : {&value.owners, &value.carriers, &value.pointee_owners}) {
+        for (const InstanceId each : *locks) facts_.instances[each].holders.Add(holder);
+      }
+      for (const Slot& slot : value.slots) {
+        if (!seen.insert(slot.cell).second) continue;
+        work.push_back(&cells_[slot.cell].published);
+        for (const auto& [field, held] : cells_[slot.cell].contents) work.push_back(&held);
+      }
+    }
+  };
+  note(stashed_, Key::kNone);
+  for (const CellId id : cells_.ids()) {
+    if (cells_[id].life == Cell::Life::kInside || cells_[id].life == Cell::Life::kOutside)
+      note({.slots = {{id, Key::kNone}}}, cells_[id].place);
+  }
+}
+
 void Evaluator::TakeByHand(const Expr& expr) {
   const Span& span = expr.span.valid() ? expr.span : call_span_;
   std::vector<Held> taken;

@@ -71,6 +71,7 @@ Facts Evaluator::Run(bool under_lock) {
     Execute(body);
   } while (jumps_back && changes_ != before);
   if (!index_.nodes().empty()) FindTreeVariables();
+  if (marker_ != nullptr) FindHolders();
   facts_.returns_locked = std::ranges::count(held_, true, &Held::sure) > std::ssize(held);
   return std::move(facts_);
 }

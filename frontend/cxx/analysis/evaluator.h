@@ -218,6 +218,7 @@ class Evaluator {
   void NoteLoans(const Function& callee, const Value& self, const std::vector<Value>& arguments);
   std::optional<Value> NodeParameter(const Local& parameter);
   void FindTreeVariables();
+  void FindHolders();
   void FindParents(const Value& object, const Variable& mutex, const Expr& at, Value& part);
 
   // evaluate_call.cpp

@@ -43,7 +43,8 @@ struct Instance {
   Holder holder;
   Span span;
   SmallSet<InstanceId> parents;
-  InstanceId within;                     // guards the data that it is surely part of
+  InstanceId within;      // guards the data that it is surely part of
+  SmallSet<Key> holders;  // the variables that may lead to what it guards; kNone for other memory
   NodePart node_part = NodePart::kNone;  // if it is a node's lock, what it is taken for
   bool nested = false;                   // that is, by a nested transaction
   bool found_under_lock = false;
@@ -135,7 +136,8 @@ struct StepFacts {
   bool may_fail = false;
   bool may_fault = false;
   bool loops = false;
-  bool disowns = false;  // it may leave a local shared_ptr as the last owner
+  bool dispatches = false;  // it makes a virtual or indirect call
+  bool disowns = false;     // it may leave a local shared_ptr as the last owner
 };
 
 // `first` was held by hand while `second` was taken.

@@ -15,7 +15,8 @@ struct DraftLock {
   MutexIdentity mutex;
   SmallSet<Key> types;  // of the mutex in other versions
   Basis basis;
-  Holder holder;  // if it is named ahead of its step
+  SmallSet<Key> holders;  // see Instance
+  Holder holder;          // if it is named ahead of its step
   std::vector<LockId> parents;
   LockId within;
   bool is_root = false;        // it guards an edge

@@ -1,5 +1,7 @@
 #include "frontend/cxx/link/finish.h"
 
+#include "frontend/cxx/analysis/evaluator.h"
+
 namespace lp::cxx {
 namespace {
 
@@ -95,6 +97,14 @@ std::string ObjectOf(const LockClasses& classes, const DraftLock& lock) {
   return object;
 }
 
+// An unknown call, an LP_UNSHARED one and LP_AFTER_RELEASE are effects. A file that was left out
+// may have the target of a dispatch, and an allocation may run anything.
+bool RunsNoTransaction(const DraftStep& step) {
+  const StepFacts& facts = step.facts;
+  return facts.nested.empty() && !facts.writes.Contains(place::Effects()) && !facts.dispatches &&
+         !facts.may_fail;
+}
+
 bool HasDirective(std::string_view text) {
   for (std::size_t at = text.find('#'); at != std::string_view::npos; at = text.find('#', at + 1)) {
     if (text[text.find_last_not_of(" \t", at - 1)] == '\n') return true;
@@ -115,6 +125,7 @@ Transaction Finish(const Index& index, const Sources& sources, const LockClasses
   result.body = shape.Tree(ShapeId(0));
   result.walk = std::move(draft.walk);
   result.fallbacks = std::move(draft.fallbacks);
+  result.is_leaf = std::ranges::all_of(draft.steps, RunsNoTransaction);
   result.inner_markers = shape.inner_markers;
   result.type = shape.type;
   result.breakpoints = shape.breakpoints;

@@ -12,6 +12,7 @@
 #include "frontend/cxx/link/hierarchy.h"
 #include "frontend/cxx/link/mentions.h"
 #include "frontend/cxx/link/replay.h"
+#include "frontend/cxx/link/sets.h"
 #include "frontend/cxx/link/unannotated.h"
 #include "frontend/cxx/link/walks.h"
 
@@ -195,11 +196,13 @@ LinkedProgram LinkIndex(const Index& index, const Sources& sources, Diagnostics&
   GuardUnannotated(index, classes, written, hand.writes, drafts, program, diagnostics);
   std::set<Edit> accessors;
   for (Draft& draft : drafts) {
+    SplitSets(program, classes, draft);
     for (const LockId id : draft.locks.ids()) draft.locks[id].lock.replay = FindReplay(draft, id);
     AllowEscalation(program, draft);
     MarkHiddenNames(draft);
     CoverBlanketSteps(index, classes, program, written, draft, diagnostics);
     WarnOfUncheckedPointers(index, written, draft, diagnostics);
+    FindRounds(program, draft);
     AddAccessors(index, draft, accessors);
   }
   linked.support_edits = {accessors.begin(), accessors.end()};

@@ -39,7 +39,7 @@ void Absorb(StepFacts& into, const StepFacts& from) {
   Append(into.diagnostics, from.diagnostics);
   for (const auto flag :
        {&StepFacts::has_effect, &StepFacts::assigns, &StepFacts::may_leave, &StepFacts::may_fail,
-        &StepFacts::may_fault, &StepFacts::loops, &StepFacts::disowns}) {
+        &StepFacts::may_fault, &StepFacts::loops, &StepFacts::disowns, &StepFacts::dispatches}) {
     into.*flag = into.*flag || from.*flag;
   }
 }
@@ -125,8 +125,8 @@ class Drafter {
       contended = true;
       contended_.Add(place);
     }
-    const bool matters = contended || facts.has_effect || facts.assigns || facts.walk.touches ||
-                         facts.walk.ends_new_nodes ||
+    const bool matters = contended || facts.has_effect || facts.assigns || facts.dispatches ||
+                         facts.walk.touches || facts.walk.ends_new_nodes ||
                          facts.variables.Meets(draft_.tree_variables) || !facts.needs.empty() ||
                          !facts.nested.empty() || !facts.destructions.empty() ||
                          !facts.diagnostics.empty();
@@ -272,7 +272,7 @@ class Drafter {
   }
 
   DraftLock Describe(const Instance& instance, const std::vector<StepId>& steps) {
-    DraftLock result{.mutex = instance.mutex};
+    DraftLock result{.mutex = instance.mutex, .holders = instance.holders};
     result.lock.site = index_.Range(instance.span);
     result.lock.found_under_lock = instance.found_under_lock;
     if (instance.dies_early ||
@@ -348,6 +348,7 @@ class Drafter {
     into.mutex.homes.Add(from.mutex.homes);
     into.mutex.wild = into.mutex.wild || from.mutex.wild;
     into.basis.Add(from.basis);
+    into.holders.Add(from.holders);
     if (into.holder != from.holder) into.holder = {};
     if (into.within != from.within) into.within = {};
     into.lock.naming = std::max(into.lock.naming, from.lock.naming);

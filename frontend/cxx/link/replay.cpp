@@ -200,7 +200,8 @@ class Replayer {
   bool failed_ = false;
 };
 
-// Whether every path to `later` has been through the statement of `first`.
+}  // namespace
+
 bool Dominates(const Shape& shape, StepId first, StepId later) {
   const ShapeId statement = shape.steps[first].node;
   const ShapeNode& block = shape.nodes[shape.nodes[statement].parent];
@@ -210,8 +211,6 @@ bool Dominates(const Shape& shape, StepId first, StepId later) {
   }
   return false;
 }
-
-}  // namespace
 
 std::optional<Replay> FindReplay(const Draft& draft, LockId lock) {
   const Lock& plain = draft.locks[lock].lock;

@@ -8,6 +8,9 @@
 
 namespace lp::cxx {
 
+// Whether every path to `later` has been through the statement of `first`.
+bool Dominates(const Shape& shape, StepId first, StepId later);
+
 // Nothing if no such code is both free of effects and of any help.
 std::optional<Replay> FindReplay(const Draft& draft, LockId lock);
 

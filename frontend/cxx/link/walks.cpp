@@ -103,6 +103,7 @@ class Planner {
     std::ranges::sort(sites);
     sites.erase(std::unique(sites.begin(), sites.end()), sites.end());
     DropRepeats(ShapeId(0), {});
+    for (const ShapeId id : shape_.nodes.ids()) PlanLoopTest(id);
   }
 
  private:
@@ -127,6 +128,35 @@ class Planner {
     return steps;
   }
 
+  // Whether the step does nothing with the variable but give it a new value.
+  bool Overwrites(StepId step, Key variable) const {
+    const StepFacts& facts = draft_.steps[step].facts;
+    const ShapeNode& node = shape_.nodes[shape_.steps[step].node];
+    if (node.statement.kind != Kind::kSimple || node.source->kind != Stmt::Kind::kExpression ||
+        node.source->value.empty() || node.source->optional || draft_.functions.size() > 1 ||
+        facts.may_leave || facts.may_fail || facts.reads.Contains(variable))
+      return false;
+    const Expr& expr = node.source->value.front();
+    return expr.kind == Expr::Kind::kAssign && expr.operands.front().kind == Expr::Kind::kLocal &&
+           expr.operands.front().key == variable;
+  }
+
+  // Whether the value that the variable has before `from` may be used.
+  bool IsLive(Key variable, StepId from) const {
+    std::set<NodeId> seen;
+    for (std::vector<NodeId> work = {node_of_.at(from)}; !work.empty();) {
+      const FlowNode& node = graph_.nodes[work.back()];
+      work.pop_back();
+      if (node.step.valid() && Overwrites(node.step, variable)) continue;
+      if (node.step.valid() && draft_.steps[node.step].facts.variables.Contains(variable))
+        return true;
+      for (const NodeId next : node.next) {
+        if (seen.insert(next).second) work.push_back(next);
+      }
+    }
+    return false;
+  }
+
   NodeTypeId TypeOf(const NodeClass& node) {
     const NodeType type = {node.link->name, node.payload != nullptr ? node.payload->name : ""};
     IdVector<NodeTypeId, NodeType>& types = draft_.walk->types;
@@ -136,7 +166,8 @@ class Planner {
     return types.Add(type);
   }
 
-  // The variables in scope before a statement, innermost first, and whether each has a value.
+  // The variables in scope before a step, innermost first, and whether each has a value. They leave
+  // out those of `statement`.
   std::vector<std::pair<const Local*, bool>> Visible(ShapeId statement, StepId first) const {
     std::vector<std::pair<const Local*, bool>> visible;
     for (DeclarationId id = shape_.steps[first].scope; id.valid();
@@ -156,10 +187,7 @@ class Planner {
   }
 
   // Nothing if some variable that will be used again hides what it points to.
-  std::optional<std::vector<Cursor>> LiveCursors(ShapeId statement, StepId first,
-                                                 const std::set<StepId>& ahead) {
-    SmallSet<Key> live;
-    for (const StepId step : ahead) live.Add(draft_.steps[step].facts.variables);
+  std::optional<std::vector<Cursor>> LiveCursors(ShapeId statement, StepId first) {
     const bool ends_new_nodes = std::ranges::any_of(
         draft_.steps, [](const DraftStep& step) { return step.facts.walk.ends_new_nodes; });
     std::vector<Cursor> cursors;
@@ -169,7 +197,7 @@ class Planner {
       if (local->key != Key::kNone && !seen.insert(local->key).second)
         continue;  // in another version
       const bool hidden = !names.insert(local->name).second || local->name.empty();
-      if (!live.Contains(local->key) || !draft_.tree_variables.Contains(local->key)) continue;
+      if (!draft_.tree_variables.Contains(local->key) || !IsLive(local->key, first)) continue;
       const CursorType type = index_.CursorOf(*local);
       if (type.node == nullptr || hidden || !has_value ||
           draft_.points_to_locals.Contains(local->key) ||
@@ -199,7 +227,7 @@ class Planner {
         statement.kind == Kind::kSimple && here.touches && !here.lends &&
         std::ranges::none_of(Ahead(first, false), [&](StepId step) { return UsesTree(step); }) &&
         IsPlainCallOfTransaction(index_, *shape_.nodes[id].source);
-    const std::optional<std::vector<Cursor>> cursors = LiveCursors(id, first, ahead);
+    const std::optional<std::vector<Cursor>> cursors = LiveCursors(id, first);
     if (!cursors || !any_ahead(&WalkFacts::touches)) return;
     const bool past_links = !any_ahead(&WalkFacts::links) && any_ahead(&WalkFacts::payloads);
     const bool in_edge_form =
@@ -212,6 +240,39 @@ class Planner {
       return;
     statement.walk.kept = *cursors;
     statement.walk.payloads_only = in_edge_form;
+  }
+
+  // A loop's test that reads a node need not hold that node's parent, so a point goes after the
+  // increment, or else at the end of the body.
+  void PlanLoopTest(ShapeId id) {
+    const ShapeNode& loop = shape_.nodes[id];
+    const Statement& statement = loop.statement;
+    if (statement.kind != Kind::kLoop || after_delete_.contains(statement.step) ||
+        !draft_.steps[statement.step].facts.walk.links || loop.source->text.empty())
+      return;
+    const ShapeId body = loop.children.front();
+    // The variables of a range-for or of a test have no value yet.
+    const auto from_setup = [&](const Local& local) {
+      return statement.setup.valid() && !local.name.empty() &&
+             draft_.steps[statement.setup].facts.writes.Contains(local.key);
+    };
+    if (!std::ranges::all_of(loop.source->declares, from_setup)) return;
+    const std::optional<std::vector<Cursor>> cursors = LiveCursors({}, statement.step);
+    if (!cursors || cursors->empty()) return;
+    if (statement.increment.valid()) {
+      SourceRange end = shape_.steps[statement.increment].range;
+      end.begin = --end.end;
+      return draft_.walk->advances.push_back({end, {*cursors}});
+    }
+    const auto hides = [&](const Declaration& each) {
+      return shape_.nodes[each.node].parent == body &&
+             std::ranges::any_of(*cursors, [&](const Cursor& cursor) {
+               return FreeIdentifiers(cursor.pointer).contains(each.local.name);
+             });
+    };
+    Statement& block = shape_.nodes[body].statement;
+    if (!block.step.valid() && std::ranges::none_of(shape_.declarations, hides))
+      block.walk.kept = *cursors;
   }
 
   // Drops each Keep that would find everything as the last one left it. `last` is what is kept on
