@@ -3,12 +3,8 @@
 // Usage: throughput WORKLOAD. It prints the names of the workload's variants. For each input line
 // "VARIANT THREADS WARM_MS MEASURE_MS ROUND" it then prints transactions a second, or says which
 // invariant broke and exits with status 1.
-#include <lockplace/lockplace.h>
-
-// Here the transactions take no locks, and each peer adds its own.
-#undef LP_TRANSACTION
-#define LP_TRANSACTION()
-
+#include "unlocked.h"
+//
 #include <cstdio>
 #include <map>
 #include <string>
@@ -44,26 +40,9 @@ long Lying(Database& db, const Request& request) {
   return Global(db, request) + 1;
 }
 
-#ifdef __cpp_transactional_memory
-#define BENCH_ATOMIC __transaction_atomic
-#else
-#define BENCH_ATOMIC  // for Clang's tools; the variant is left out
-#endif
-
-template <class Database, class Request>
-long Speculative(Database& db, const Request& request) {
-  BENCH_ATOMIC {
-    BeginAttempt();
-    return Execute(db, request);
-  }
-}
-
 template <class Request, class Database>
 int Serve(Database& db, std::map<std::string, Variant<Database, Request>> variants) {
   variants["global"] = Global<Database, Request>;
-#ifdef __cpp_transactional_memory
-  variants["gnu-tm"] = Speculative<Database, Request>;
-#endif
   for (const auto& [name, variant] : variants) std::printf("%s ", name.c_str());
   std::printf("\n");
   // These two show that the invariants can fail.
@@ -93,6 +72,7 @@ int Serve(const std::string& workload) {
     using namespace ledger;
     Database db(workload == "ledger" ? 65536 : 1024);
     return Serve<Request>(db, {{"lockplace", Placed},
+                               {"gnu-tm", Speculative},
                                {"all-first", AllFirst},
                                {"strict", AtFirstUse<false>},
                                {"hand", HotLast},
@@ -102,6 +82,7 @@ int Serve(const std::string& workload) {
     using namespace tpcc;
     Database db(workload == "payment" ? 0 : 50);
     return Serve<Request>(db, {{"lockplace", Placed},
+                               {"gnu-tm", Speculative},
                                {"all-first", AllFirst},
                                {"strict", AtFirstUse<false>},
                                {"hand", HotLast},
@@ -110,18 +91,25 @@ int Serve(const std::string& workload) {
   if (workload == "smallbank") {
     using namespace smallbank;
     Database db;
-    return Serve<Request>(
-        db, {{"lockplace", Placed}, {"all-first", AllFirst}, {"strict", Strict}, {"hand", ByHand}});
+    return Serve<Request>(db, {{"lockplace", Placed},
+                               {"gnu-tm", Speculative},
+                               {"all-first", AllFirst},
+                               {"strict", Strict},
+                               {"hand", ByHand}});
   }
   if (workload == "ycsb") {
     using namespace ycsb;
     Database db;
-    return Serve<Request>(db, {{"lockplace", Placed}, {"all-first", AllFirst}, {"hand", ByHand}});
+    return Serve<Request>(db, {{"lockplace", Placed},
+                               {"gnu-tm", Speculative},
+                               {"all-first", AllFirst},
+                               {"hand", ByHand}});
   }
   if (workload == "tree") {
     using namespace tree;
     Database db;
-    return Serve<Request>(db, {{"lockplace", Placed}, {"strict", Strict}, {"hand", ByHand}});
+    return Serve<Request>(
+        db, {{"lockplace", Placed}, {"gnu-tm", Speculative}, {"strict", Strict}, {"hand", ByHand}});
   }
   std::fputs("usage: throughput WORKLOAD; scripts/bench --help lists the workloads\n", stderr);
   return 2;

@@ -42,7 +42,8 @@ def build(lockplace: Path, steps: str, folder: Path, optimise: str = "-O2") -> P
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         objects = [pool.submit(compile_one, folder / "placed.cpp"),
-                   pool.submit(compile_one, SOURCES / "main.cpp", "-fgnu-tm")]
+                   pool.submit(compile_one, SOURCES / "main.cpp"),
+                   pool.submit(compile_one, SOURCES / "speculative.cpp", "-fgnu-tm")]
     subprocess.run(["g++", "-pthread", "-fgnu-tm", *(each.result() for each in objects),
                     "-o", program], check=True)
     stamp.write_text(inputs.hexdigest())

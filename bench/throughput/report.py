@@ -117,6 +117,11 @@ def replace(path: Path, text: str) -> None:
 def write_docs(cases: list[Case], docs: Path) -> None:
     parts = {"machine": machine(), "targets": targets(cases), "misses": misses(cases)}
     parts |= {steps: ratios([case for case in cases if case.steps == steps]) for steps in STEPS}
+    write_parts(parts, docs)
+    replace(docs / "throughput.svg", chart.draw(cases))
+
+
+def write_parts(parts: dict[str, str], docs: Path) -> None:
     page = (docs / "performance.md").read_text()
     for name, text in parts.items():
         opening, closing = f"<!-- bench:{name} -->", f"<!-- /bench:{name} -->"
@@ -125,5 +130,4 @@ def write_docs(cases: list[Case], docs: Path) -> None:
         if not (opened and closed):
             raise SystemExit(f"scripts/bench: performance.md needs {opening} and then {closing}")
         page = f"{before}{opening}\n{text}\n{closing}{after}"
-    replace(docs / "throughput.svg", chart.draw(cases))
     replace(docs / "performance.md", page)

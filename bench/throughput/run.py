@@ -1,15 +1,19 @@
-"""Measures rewritten code beside its peers. docs/performance.md has the method."""
+"""Measures rewritten code beside its peers, then the compiler. See docs/performance.md."""
 
 import argparse
+import contextlib
+import io
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+from bench import compiler
 from bench.throughput import program, report, results
 from bench.throughput.results import PLACED, STEPS, THREADS, WORKLOADS, Case
 
 FOLDER = program.ROOT / "build" / "bench"
+DOCS = program.ROOT / "docs"
 RESULTS = FOLDER / "throughput.json"
 LEAST_ROUNDS = 5
 
@@ -44,6 +48,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__,
                                      epilog="LOCKPLACE names a lockplace to use, so none is built.")
     add = parser.add_argument
+    add("--only", choices=["throughput", "compiler"], help="a filter implies throughput")
     add("--workload", nargs="+", choices=WORKLOADS, metavar="NAME", help=", ".join(WORKLOADS))
     add("--steps", nargs="+", choices=STEPS)
     add("--threads", nargs="+", type=int, choices=THREADS)
@@ -56,15 +61,19 @@ def parse(argv: list[str]) -> argparse.Namespace:
     add("--lockplace", type=Path, required=True, metavar="BIN",
         help=argparse.SUPPRESS)
     options = parser.parse_args(argv)
-    options.partial = any([options.workload, options.steps, options.threads, options.quick])
-    if options.write_docs and options.partial:
+    filtered = any([options.workload, options.steps, options.threads])
+    if filtered or options.build_only:
+        if options.only == "compiler":
+            parser.error("the filters and --build-only are for throughput")
+        options.only = "throughput"
+    if options.write_docs and (filtered or options.quick):
         parser.error("--write-docs needs a full run; drop the filters and --quick")
     if not options.lockplace.is_file():
         parser.error(f"there is no lockplace at {options.lockplace}")
     return options
 
 
-def run(options: argparse.Namespace) -> None:
+def run_throughput(options: argparse.Namespace) -> None:
     programs = {steps: program.build(options.lockplace.resolve(), steps, FOLDER)
                 for steps in options.steps or STEPS}
     if options.build_only:
@@ -86,16 +95,31 @@ def run(options: argparse.Namespace) -> None:
     cases.sort(key=lambda case: case.key)
     print("\nEvery invariant held.", report.targets(cases), report.misses(cases), sep="\n\n")
     if options.write_docs:
-        report.write_docs(cases, program.ROOT / "docs")
+        report.write_docs(cases, DOCS)
+
+
+def run_compiler(options: argparse.Namespace) -> int:
+    arguments = ["--lockplace", str(options.lockplace), *(["--quick"] if options.quick else [])]
+    print("\nThe compiler, which takes some minutes:\n", flush=True)
+    if not options.write_docs:
+        return compiler.main(arguments)
+    with contextlib.redirect_stdout(io.StringIO()) as tables:
+        status = compiler.main(arguments)
+    print(tables.getvalue())
+    if status == 0:
+        report.write_parts({"compiler": tables.getvalue().strip()}, DOCS)
+    return status
 
 
 def main(argv: list[str]) -> int:
+    options = parse(argv)
     try:
-        run(parse(argv))
+        if options.only != "compiler":
+            run_throughput(options)
     except (program.Failure, subprocess.CalledProcessError) as failure:
         print(f"scripts/bench: {failure}", file=sys.stderr)
         return 1
-    return 0
+    return 0 if options.only == "throughput" else run_compiler(options)
 
 
 if __name__ == "__main__":

@@ -145,5 +145,6 @@ static inline long Execute(Database& db, const Request& request) {
 }
 
 long Placed(Database& db, const Request& request);
+long Speculative(Database& db, const Request& request);
 
 }  // namespace bench::smallbank

@@ -74,7 +74,8 @@ struct Database {
       const int low = random.Between(0, mask);
       return (low | random.Below(count)) % count;
     };
-    Request request{random.Below(kDistricts)};
+    Request request{};
+    request.district = random.Below(kDistricts);
     request.customer =
         request.district * kCustomersPerDistrict + skewed(1023, kCustomersPerDistrict);
     request.amount = random.Between(100, 500000);
@@ -177,5 +178,6 @@ static inline long Execute(Database& db, const Request& request) {
 }
 
 long Placed(Database& db, const Request& request);
+long Speculative(Database& db, const Request& request);
 
 }  // namespace bench::tpcc

@@ -1,14 +1,15 @@
 // What the workloads share. Each is a header with a namespace of its own, which holds:
 //
-//   Request                what one transaction is to do
-//   Database               the tables, with three functions that run while no transaction does:
-//     Draw(random)           a request
-//     Reset()                restores the initial state
-//     Fault(tally)           the invariant that is broken, or null
-//   Execute(db, request)   runs the transaction; `tally` is the sum of what it returned
-//   Placed(db, request)    Execute, as lockplace rewrote it
+//   Request                   what one transaction is to do
+//   Database                  the tables, with three functions that run while no transaction does:
+//     Draw(random)              a request
+//     Reset()                   restores the initial state
+//     Fault(tally)              the invariant that is broken, or null
+//   Execute(db, request)      runs the transaction; `tally` is the sum of what it returned
+//   Placed(db, request)       Execute, as lockplace rewrote it
+//   Speculative(db, request)  Execute, under -fgnu-tm
 //
-// The transactions are static, since main.cpp compiles the same text again with no locks.
+// The transactions are static, since the peers compile the same text again with no locks.
 #pragma once
 
 #include <lockplace/lockplace.h>

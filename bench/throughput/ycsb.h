@@ -88,5 +88,6 @@ inline long Tally(Result result) {
 static inline long Execute(Database& db, const Request& request) { return Tally(Run(db, request)); }
 
 long Placed(Database& db, const Request& request);
+long Speculative(Database& db, const Request& request);
 
 }  // namespace bench::ycsb

@@ -1,8 +1,8 @@
 find_package(Python3 3.10 REQUIRED COMPONENTS Interpreter)
 
 # The test compiles these itself; the target puts them in the compilation database.
-add_library(bench_samples OBJECT EXCLUDE_FROM_ALL
-  ${PROJECT_SOURCE_DIR}/bench/throughput/main.cpp ${PROJECT_SOURCE_DIR}/bench/throughput/placed.cpp)
+file(GLOB bench_sources ${PROJECT_SOURCE_DIR}/bench/throughput/*.cpp)
+add_library(bench_samples OBJECT EXCLUDE_FROM_ALL ${bench_sources})
 target_include_directories(bench_samples PRIVATE ${PROJECT_SOURCE_DIR}/runtime)
 
 add_test(NAME bench_throughput WORKING_DIRECTORY ${PROJECT_SOURCE_DIR}

@@ -36,6 +36,10 @@ class Variants(unittest.TestCase):
                     for attempt in range(100):
                         server.measure(variant, 8, 0, 10, attempt)
 
+    def test_no_workload_needs_a_gate(self):
+        for header in self.program.parent.glob("*.h"):
+            self.assertNotIn("GateOf", header.read_text(), header.name)
+
 
 def cases(ours, hand):
     rates = {peer: [100.0] * 3 for peer in PEERS} | {PLACED: [ours] * 3, "hand": [hand] * 3}
