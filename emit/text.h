@@ -14,8 +14,6 @@ namespace lp {
 // The path of each file as it is shown.
 using FileNames = IdVector<FileId, std::string>;
 
-inline constexpr std::string_view kByteOrderMark = "\xEF\xBB\xBF";
-
 // With U+FFFD for each byte that is not UTF-8.
 std::string ValidUtf8(std::string_view text);
 

@@ -11,6 +11,8 @@
 
 namespace lp {
 
+inline constexpr std::string_view kByteOrderMark = "\xEF\xBB\xBF";
+
 // The bytes [begin, end) of a file. With no valid file it is no position at all.
 struct SourceRange {
   FileId file;

@@ -229,6 +229,7 @@ struct Variable {
   std::vector<Key> acquired_after;
   std::vector<Expr> parent;  // of a mutex: a kMutex, from LP_WITHIN or LP_CHILD_OF
   Key parent_home = Key::kNone;
+  Key word = Key::kNone;  // of a bit-field: the first of those that share its memory
   double weight = 0;
   bool is_field = false;
   bool is_public = true;

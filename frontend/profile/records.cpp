@@ -14,7 +14,6 @@ namespace {
 
 constexpr std::uint64_t kVersion = 1;
 constexpr std::string_view kMagic = "lockplace-profile ";
-constexpr std::string_view kByteOrderMark = "\xEF\xBB\xBF";
 
 bool Consume(std::string_view& text, std::string_view prefix) {
   if (!text.starts_with(prefix)) return false;

@@ -5,6 +5,8 @@
 
 #include <vector>
 
+#include "ir/source.h"
+
 namespace lp {
 namespace {
 
@@ -33,7 +35,7 @@ std::optional<std::string> DecodeScript(std::string_view bytes) {
   } else if (bytes.starts_with("\xFE\xFF") || (two && bytes[0] == '\0')) {
     text = FromUtf16(bytes, /*big_endian=*/true);
   } else {
-    text = bytes.substr(bytes.starts_with("\xEF\xBB\xBF") ? 3 : 0);
+    text = bytes.substr(bytes.starts_with(kByteOrderMark) ? kByteOrderMark.size() : 0);
   }
   if (text && text->find('\0') != std::string::npos) return std::nullopt;
   return text;

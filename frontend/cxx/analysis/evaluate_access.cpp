@@ -139,6 +139,7 @@ void Evaluator::NoteTouches(const Value& object, const SmallSet<Key>& types, uns
                             const std::string& label, const Span& span) {
   const bool writes = (how & kWrite) != 0;
   const bool loose = object.Has(Value::kLoose);
+  if (marker_ == nullptr && nesting_ > 0) return;  // that transaction answers for itself
   const auto by_hand = std::ranges::find_if(held_, [](const Held& held) { return !held.on_entry; });
   const auto note = [&](Key key, const SmallSet<Key>& probes, const SmallSet<Key>& written,
                         const Variable* variable) {
@@ -161,6 +162,9 @@ void Evaluator::NoteTouches(const Value& object, const SmallSet<Key>& types, uns
     touch.writes = touch.writes || (writes && loose);
     touch.loose = touch.loose || loose;
     touch.changes = touch.changes || counts;
+    touch.points = touch.points || std::ranges::any_of(types, [&](Key each) {
+                     return IsHandle(index_.TypeOf(each));
+                   });
     if (!llvm::is_contained(touch.holders, object.holder)) touch.holders.push_back(object.holder);
     touch.named = variable != nullptr && (how & kEnding) == 0;
     touch.global = variable != nullptr && !variable->is_field;
@@ -171,13 +175,14 @@ void Evaluator::NoteTouches(const Value& object, const SmallSet<Key>& types, uns
   for (const Key origin : object.origins) {
     const Variable& variable = *index_.FindVariable(origin);
     if (!variable.guarded_by.empty() && !loose) continue;
-    SmallSet<Key> probes = {origin};
-    SmallSet<Key> written = {origin};
+    const Key location = variable.word != Key::kNone ? variable.word : origin;
+    SmallSet<Key> probes = {location};
+    SmallSet<Key> written = {location};
     for (const Key each : loose&& index_.Escapes(origin) ? types : SmallSet<Key>()) {
       probes.Add(WrittenThroughPointer(each));
       written.Add(WrittenByName(each));
     }
-    note(origin, probes, written, &variable);
+    note(location, probes, written, &variable);
   }
   if (!object.Has(Value::kAnonymous)) return;
   for (const Key each : types) {

@@ -1,4 +1,6 @@
 // How the transaction's own function would spell what a callee reaches.
+#include <llvm/ADT/STLExtras.h>
+
 #include "frontend/cxx/analysis/evaluator.h"
 
 namespace lp::cxx {
@@ -61,15 +63,15 @@ bool Evaluator::SelectMember(Name& name, const Variable& field) const {
 Holder Evaluator::HolderOf(const Value& object, const Variable& field) const {
   const Name* name = object.name.get();
   const Type& owner = index_.TypeOf(field.owner);
-  // With no name, it may be the base of any class.
-  std::vector<Key> records =
-      name != nullptr ? std::vector{name->record} : index_.DerivedFrom(owner);
-  records.push_back(owner.key);
+  if (field.in_library) return object.holder;
+  std::vector<Key> records = {name != nullptr ? name->record : owner.key, owner.key};
+  // It may be the base of any class.
+  llvm::append_range(records, index_.DerivedFrom(index_.TypeOf(records.front())));
   const auto record = std::ranges::find_if(records, [&](Key each) {
     const Type& type = index_.TypeOf(each);
-    return index_.Related(type, owner) && !index_.MutexesOf(type).empty();
+    return index_.Related(type, owner) && index_.HasOwnLock(type);
   });
-  if (field.in_library || record == records.end()) return object.holder;
+  if (record == records.end()) return object.holder;
   const bool reads = name != nullptr && !name->basis.reads.empty();
   if (name == nullptr || (name->basis.stale && reads)) return {*record};
   return {*record, name->MemberPrefix(), name->basis.variables, reads};

@@ -146,11 +146,22 @@ void Evaluator::LapsePointers() {
     return (!value.owners.empty() || !value.carriers.empty()) && value.carriers.Add(lapsed_);
   };
   if (lapse(stashed_)) ++changes_;
-  for (Cell& cell : cells_) {
-    if (cell.life == Cell::Life::kCallee) continue;
-    if (lapse(cell.published)) ++changes_;
+  // A temporary or a callee's variable counts only if something that lasts leads to it.
+  std::set<CellId> seen;
+  std::vector<CellId> work;
+  for (const CellId id : cells_.ids()) {
+    const Cell::Life life = cells_[id].life;
+    if (life != Cell::Life::kCallee && lapse(cells_[id].published)) ++changes_;
+    if (life != Cell::Life::kCallee && life != Cell::Life::kTemporary) work.push_back(id);
+  }
+  while (!work.empty()) {
+    const CellId id = work.back();
+    work.pop_back();
+    if (!seen.insert(id).second) continue;
+    Cell& cell = cells_[id];
     for (auto& [field, value] : cell.contents) {
-      if (cell.life == Cell::Life::kTemporary || !lapse(value)) continue;
+      for (const Slot& slot : value.slots) work.push_back(slot.cell);
+      if (!lapse(value)) continue;
       cell.lapsed.Add(field);
       if (cell.ever_lapsed.Add(field)) ++changes_;
     }

@@ -68,6 +68,7 @@ struct Touch {
   bool excused = false;  // only code that cannot be followed writes it
   bool loose = false;    // it is reached other than from guarded data
   bool changes = false;  // it is written, however it is reached
+  bool points = false;   // it is or holds pointers
   std::vector<Holder> holders;
   std::string label;
   Span span;

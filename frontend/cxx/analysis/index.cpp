@@ -5,6 +5,10 @@
 namespace lp::cxx {
 namespace {
 
+bool UsesThis(const Expr& expr) {
+  return expr.kind == Expr::Kind::kThis || std::ranges::any_of(expr.operands, UsesThis);
+}
+
 std::size_t Annotations(const Variable& variable) {
   return variable.guarded_by.size() + variable.pointee_guarded_by.size() +
          variable.acquired_before.size() + variable.acquired_after.size() + variable.parent.size() +
@@ -194,6 +198,25 @@ void Index::Measure(const Type& type, bool shared, std::set<std::pair<Key, bool>
     }
     Measure(held, shared, seen, footprint);
   }
+}
+
+bool Index::IsOneMutex(const Type& type) const {
+  const bool owns = type.kind == Type::Kind::kUnique && !type.elements.empty();
+  const Type& inner = owns ? TypeOf(type.elements.front()) : type;
+  return inner.mutex || inner.elements.empty();
+}
+
+bool Index::HasOwnLock(const Type& record) const {
+  if (const auto known = own_locks_.find(record.key); known != own_locks_.end())
+    return known->second;
+  const auto locks = [&](Key key) {
+    const Variable& field = *FindVariable(key);
+    return MutexIn(TypeOf(field.type)) != nullptr ||
+           std::ranges::any_of(field.guarded_by, UsesThis);
+  };
+  return own_locks_[record.key] =
+             std::ranges::any_of(record.fields, locks) ||
+             std::ranges::any_of(record.bases, [&](Key base) { return HasOwnLock(TypeOf(base)); });
 }
 
 std::vector<const Variable*> Index::MutexesOf(const Type& record) const {

@@ -92,6 +92,10 @@ class Index {
   bool Mentions(const Type& whole, const Type& part) const;
   // The type, or the element of an array, container or unique_ptr, if that is a mutex.
   const Type* MutexIn(const Type& type) const;
+  // Whether it is a mutex or owns one, rather than several.
+  bool IsOneMutex(const Type& type) const;
+  // Whether each object of the class has a lock of its own, as a member or by an annotation.
+  bool HasOwnLock(const Type& record) const;
   // The fields of a class and of its bases that are, or directly hold, mutexes.
   std::vector<const Variable*> MutexesOf(const Type& record) const;
   std::vector<Key> DerivedFrom(const Type& type) const;
@@ -131,6 +135,7 @@ class Index {
   std::vector<const Variable*> bad_edges_;
   mutable std::unordered_map<const Unit*, std::unordered_map<Key, std::uint32_t>> positions_;
   mutable std::unordered_map<Key, Footprint> footprints_;
+  mutable std::unordered_map<Key, bool> own_locks_;
 };
 
 }  // namespace lp::cxx

@@ -4,11 +4,14 @@
 namespace lp::cxx {
 
 Key GuardOf(const Variable& field) {
-  if (field.guarded_by.size() != 1 || field.guarded_by.front().operands.empty()) return Key::kNone;
-  const Expr& mutex = field.guarded_by.front().operands.front();
-  const bool of_this =
-      mutex.kind == Expr::Kind::kField && mutex.operands.front().kind == Expr::Kind::kThis;
-  return of_this ? mutex.key : Key::kNone;
+  std::set<Key> members;
+  for (const Expr& guard : field.guarded_by) {
+    const Expr* mutex = guard.operands.empty() ? nullptr : &guard.operands.front();
+    const bool of_this = mutex != nullptr && mutex->kind == Expr::Kind::kField &&
+                         mutex->operands.front().kind == Expr::Kind::kThis;
+    members.insert(of_this ? mutex->key : Key::kNone);
+  }
+  return members.size() == 1 ? *members.begin() : Key::kNone;
 }
 
 const Type* Index::TargetOf(const Variable& edge) const {

@@ -32,7 +32,8 @@ Edit Removal(const SourceFile& file, SourceRange range) {
 
 // The start of the line after the leading #includes, outside any #if but an include guard.
 std::uint32_t IncludePlace(const SourceFile& file) {
-  const std::uint32_t top = StringRef(file.text()).starts_with("\xEF\xBB\xBF") ? 3 : 0;
+  const std::uint32_t top =
+      StringRef(file.text()).starts_with(kByteOrderMark) ? kByteOrderMark.size() : 0;
   std::optional<std::uint32_t> place;
   bool after_system_header = false;
   bool in_comment = false;

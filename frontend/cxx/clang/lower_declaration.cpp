@@ -43,6 +43,23 @@ std::string ScopedName(const clang::NamedDecl* decl) {
   return name;
 }
 
+// The bit-fields that are one memory location with this one, itself among them.
+std::vector<const clang::FieldDecl*> WordOf(const clang::ValueDecl* decl) {
+  const auto* field = dyn_cast<clang::FieldDecl>(decl);
+  std::vector<const clang::FieldDecl*> word;
+  if (field == nullptr || !field->isBitField()) return word;
+  for (const clang::FieldDecl* each : field->getParent()->fields()) {
+    if (each->isBitField() && !each->isZeroLengthBitField(each->getASTContext())) {
+      word.push_back(each);
+    } else if (llvm::is_contained(word, field)) {
+      break;
+    } else {
+      word.clear();
+    }
+  }
+  return word;
+}
+
 // Whether "::" and the scoped name reach the variable from anywhere after its declaration.
 bool HasGlobalSpelling(const clang::VarDecl* variable) {
   if (isa<clang::VarTemplateSpecializationDecl>(variable)) return false;
@@ -387,6 +404,13 @@ Variable UnitLowering::LowerVariable(const clang::ValueDecl* decl, Key key) {
     }
   }
   BodyLowering body(*this, nullptr);
+  // To write a bit-field is to write its neighbours, so it needs their locks too.
+  for (const clang::FieldDecl* neighbour : WordOf(decl)) {
+    if (variable.word == Key::kNone) variable.word = VariableKey(neighbour);
+    for (const auto* guard : neighbour->specific_attrs<clang::GuardedByAttr>()) {
+      if (neighbour != decl) variable.guarded_by.push_back(body.Mutex(guard->getArg()));
+    }
+  }
   for (const clang::Attr* attribute : decl->getMostRecentDecl()->attrs()) {
     const auto* guard = dyn_cast<clang::GuardedByAttr>(attribute);
     if (guard != nullptr &&

@@ -91,12 +91,13 @@ bool SpansBreakpoint(const Shape& shape, StepId first_replayed, StepId last_use)
 void WarnOfUncheckedPointers(const Index& index, const std::set<Key>& written, const Draft& draft,
                              Diagnostics& diagnostics) {
   if (draft.shape.breakpoints.empty()) return;
-  std::set<Key> seen;
+  std::set<std::string> seen;
   for (const DraftStep& step : draft.steps) {
     for (const auto& [key, touch] : step.facts.touches) {
-      if (!touch.named || !IsContended(touch, written) || !seen.insert(key).second) continue;
-      const Type& type = index.TypeOf(index.FindVariable(key)->type);
-      if (IsHandle(type) || type.kind == Type::Kind::kContainer)
+      const bool is_container =
+          touch.named && index.TypeOf(index.FindVariable(key)->type).kind == Type::Kind::kContainer;
+      if (IsContended(touch, written) && (touch.points || is_container) &&
+          seen.insert(touch.label).second)
         diagnostics.push_back(
             Diagnose(Code::kUnannotatedAtBreakpoint, index.Range(touch.span), {touch.label}));
     }

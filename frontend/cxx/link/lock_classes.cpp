@@ -102,8 +102,7 @@ void LockClasses::AddClass(Key member, const std::set<Key>& types) {
     if (found == by_home_.end()) continue;
     const Variable& variable = *found->second.front();
     const Type& type = index_.TypeOf(variable.type);
-    described.single = described.single && !variable.is_field &&
-                       (type.mutex || type.elements.empty() || type.kind == Type::Kind::kUnique);
+    described.single = described.single && !variable.is_field && index_.IsOneMutex(type);
     if (names.empty()) described.range = index_.Range(variable.span);
     names.insert(variable.qualified);
     if (variable.home != variable.key && variable.span.valid()) {
@@ -154,8 +153,7 @@ std::map<ClassId, bool> LockClasses::InRecord(Key record) const {
   for (const Variable* mutex : index_.MutexesOf(index_.TypeOf(record))) {
     const Type& type = index_.TypeOf(mutex->type);
     const ClassId each = OfHome(mutex->home);
-    const bool is_one = (type.mutex || type.kind == Type::Kind::kUnique) && !mutex->reference &&
-                        !found.contains(each);
+    const bool is_one = index_.IsOneMutex(type) && !mutex->reference && !found.contains(each);
     if (each.valid()) found[each] = is_one;
   }
   return found;

@@ -22,6 +22,7 @@ void Absorb(StepFacts& into, const StepFacts& from) {
     known.writes = known.writes || touch.writes;
     known.loose = known.loose || touch.loose;
     known.changes = known.changes || touch.changes;
+    known.points = known.points || touch.points;
     if (!added) Append(known.holders, touch.holders);
     known.excused = known.excused && touch.excused;
   }

@@ -19,19 +19,26 @@ bool Writes(const Toucher& each) {
   return each.touch->loose ? each.touch->writes && !each.touch->excused : each.touch->changes;
 }
 
-// The classes of the mutexes in the objects that a field is part of, and for each whether such an
-// object has just one of it.
-using Siblings = std::map<ClassId, bool>;
+// What can keep the touchers of one place apart.
+struct Cover {
+  // The place is one in the whole program, or is in an object with a lock of its own. Otherwise any
+  // class that they share is taken to do.
+  bool strict = false;
+  // The classes of the mutexes in that object, and for each whether it has just one of it.
+  std::map<ClassId, bool> siblings;
+};
 
-Siblings SiblingsOf(const LockClasses& classes, const std::vector<Toucher>& touchers) {
-  Siblings siblings;
+Cover CoverFor(const LockClasses& classes, const std::vector<Toucher>& touchers) {
+  Cover cover{.strict = touchers.front().touch->global};
+  if (!touchers.front().touch->named) return cover;
   for (const Toucher& each : touchers) {
     for (const Holder& holder : each.touch->holders) {
+      cover.strict = cover.strict || holder.record != Key::kNone;
       for (const auto& [lock_class, is_one] : classes.InRecord(holder.record))
-        siblings.try_emplace(lock_class, true).first->second &= is_one;
+        cover.siblings.try_emplace(lock_class, true).first->second &= is_one;
     }
   }
-  return siblings;
+  return cover;
 }
 
 // Whether the lock's name means at `step` what it means at every use.
@@ -84,37 +91,38 @@ void Rely(const Reliance& reliance) {
   const auto names = [&](const Use& use) { return use.lock == reliance.lock && use.ByName(); };
   DraftLock& lock = draft.locks[reliance.lock];
   lock.lock.guards_unannotated = true;
+  lock.writes = lock.writes || Writes(*reliance.toucher);
   lock.unconditional =
       lock.unconditional || std::ranges::none_of(draft.steps[reliance.toucher->step].uses, names);
 }
 
-// Whether they all take one class, which they are then held to. For one object in the whole
-// program, only a mutex that is one in the whole program will do. For a field beside mutexes, so
-// will one of those in its own object.
-bool ShareLock(const std::vector<Toucher>& touchers, const Siblings& siblings,
-               const std::map<const Draft*, std::set<ClassId>>& taken, const LockClasses& classes,
-               const Program& program) {
-  std::set<ClassId> common = taken.at(touchers.front().draft);
-  for (const Toucher& each : touchers) common = Common(common, taken.at(each.draft));
-  const bool any_object = !touchers.front().touch->global && siblings.empty();
-  return std::ranges::any_of(common, [&](ClassId id) {
-    const bool single = program.classes[id].single;
-    const auto sibling = siblings.find(id);
+// A mutex that is one in the whole program covers anything, and an object's own covers its parts.
+bool IsCovered(const Toucher& each, ClassId id, const Cover& cover, const LockClasses& classes,
+               const Program& program, std::vector<Reliance>& reliances) {
+  const auto sibling = cover.siblings.find(id);
+  if (sibling == cover.siblings.end()) {
+    const auto any = [](const Holder& /*holder*/, bool /*keeps_name*/) { return true; };
+    return (!cover.strict || program.classes[id].single) &&
+           Holds(each, classes, id, any, reliances);
+  }
+  return std::ranges::all_of(each.touch->holders, [&](const Holder& object) {
+    const auto is_its = [&](const Holder& holder, bool keeps_name) {
+      return sibling->second && keeps_name && holder.Is(object);
+    };
+    return Holds(each, classes, id, is_its, reliances);
+  });
+}
+
+// Whether one of the classes covers them all. They are then held to it.
+bool ShareLock(const std::vector<Toucher>& touchers, const std::set<ClassId>& candidates,
+               const Cover& cover, const LockClasses& classes, const Program& program) {
+  return std::ranges::any_of(candidates, [&](ClassId id) {
     std::vector<Reliance> reliances;
     const auto is_covered = [&](const Toucher& each) {
-      if (sibling == siblings.end()) {
-        const auto any = [](const Holder& /*holder*/, bool /*keeps_name*/) { return true; };
-        return (any_object || single) && Holds(each, classes, id, any, reliances);
-      }
-      return std::ranges::all_of(each.touch->holders, [&](const Holder& object) {
-        const auto is_its = [&](const Holder& holder, bool keeps_name) {
-          return sibling->second && keeps_name && holder.Is(object);
-        };
-        return Holds(each, classes, id, is_its, reliances);
-      });
+      return IsCovered(each, id, cover, classes, program, reliances);
     };
     if (!std::ranges::all_of(touchers, is_covered)) return false;
-    if (single || !any_object) std::ranges::for_each(reliances, Rely);
+    if (cover.strict || program.classes[id].single) std::ranges::for_each(reliances, Rely);
     return true;
   });
 }
@@ -151,20 +159,22 @@ void GuardUnannotated(const Index& index, const LockClasses& classes, const std:
     std::vector<Toucher>& touchers = loose[key];
     const Touch& first = *touchers.front().touch;
     // The lock that leads to an object with a mutex of its own is not the one that others take.
-    if (first.named && !first.global && !classes.InRecord(index.FindVariable(key)->owner).empty())
+    if (first.named && !first.global &&
+        index.HasOwnLock(index.TypeOf(index.FindVariable(key)->owner)))
       touchers.insert(touchers.end(), reached[key].begin(), reached[key].end());
-    const Siblings siblings = first.named ? SiblingsOf(classes, touchers) : Siblings();
+    const Cover cover = CoverFor(classes, touchers);
     // A type with no mutex may serve as the output of one transaction and the input of another, so
     // its field takes two writers, or a reader with no lock, to count as raced.
     std::vector<Toucher> rivals;
     std::ranges::copy_if(touchers, std::back_inserter(rivals), [&](const Toucher& each) {
-      return first.global || !siblings.empty() || Writes(each) || taken[each.draft].empty();
+      return cover.strict || Writes(each) || taken[each.draft].empty();
     });
     const bool raced = std::ranges::any_of(rivals, Writes) &&
                        std::ranges::none_of(rivals, [&](const Toucher& each) {
                          return Writes(each) && taken[each.draft].empty();
                        });
-    if (first.named && raced && !ShareLock(rivals, siblings, taken, classes, program)) {
+    if (first.named && raced &&
+        !ShareLock(rivals, taken[rivals.front().draft], cover, classes, program)) {
       const Variable& variable = *index.FindVariable(key);
       const std::string name = UniqueName("unannotated " + variable.qualified, names);
       const ClassId added = program.classes.Add(
@@ -191,9 +201,10 @@ void GuardUnannotated(const Index& index, const LockClasses& classes, const std:
         }
         const auto by_hand = hand_writes.find(probe);
         if (by_hand == hand_writes.end() || !each.touch->named) continue;
-        alone = alone || std::ranges::none_of(by_hand->second, [&](Key home) {
-                  return own.contains(classes.OfHome(home));
-                });
+        std::set<ClassId> held;
+        for (const Key home : by_hand->second) held.insert(classes.OfHome(home));
+        alone = alone || (each.touch->loose &&
+                          !ShareLock({each}, Common(own, held), cover, classes, program));
       }
       if (alone) {
         diagnostics.push_back(Diagnose(Code::kNoCommonLock, index.Range(each.touch->span),

@@ -1,6 +1,7 @@
 // Breakpoints that stand in the wrong place, or that a pointer into guarded data would outlast.
 #include <lockplace/lockplace.h>
 
+#include <functional>
 #include <map>
 #include <mutex>
 #include <vector>
@@ -104,5 +105,18 @@ void unchecked() {
   LP_TRANSACTION();
   auto added = unannotated.emplace(++count, 1).first;  // expect: unannotated unannotated-at-breakpoint
   LP_BREAKPOINT(unchecked);
-  added->second += 1;
+  added->second += 1;  // expect: unannotated-at-breakpoint
+}
+
+void erased() {
+  LP_TRANSACTION();
+  std::function<void()> bump = [node = head] { node->value += 1; };
+  LP_BREAKPOINT(erased);
+  bump();  // expect: used-after-breakpoint
+}
+
+void handed_out(std::vector<Node*>& out) {
+  LP_TRANSACTION();
+  out.push_back(head);  // expect: unannotated unannotated-at-breakpoint
+  LP_BREAKPOINT(handed_out);
 }
