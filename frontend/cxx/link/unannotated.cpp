@@ -20,7 +20,7 @@ bool Writes(const Toucher& each) {
 }
 
 // What can keep the touchers of one place apart.
-struct Cover {
+struct Coverage {
   // The place is one in the whole program, or is in an object with a lock of its own. Otherwise any
   // class that they share is taken to do.
   bool strict = false;
@@ -28,8 +28,8 @@ struct Cover {
   std::map<ClassId, bool> siblings;
 };
 
-Cover CoverFor(const LockClasses& classes, const std::vector<Toucher>& touchers) {
-  Cover cover{.strict = touchers.front().touch->global};
+Coverage CoverageOf(const LockClasses& classes, const std::vector<Toucher>& touchers) {
+  Coverage cover{.strict = touchers.front().touch->global};
   if (!touchers.front().touch->named) return cover;
   for (const Toucher& each : touchers) {
     for (const Holder& holder : each.touch->holders) {
@@ -97,7 +97,7 @@ void Rely(const Reliance& reliance) {
 }
 
 // A mutex that is one in the whole program covers anything, and an object's own covers its parts.
-bool IsCovered(const Toucher& each, ClassId id, const Cover& cover, const LockClasses& classes,
+bool IsCovered(const Toucher& each, ClassId id, const Coverage& cover, const LockClasses& classes,
                const Program& program, std::vector<Reliance>& reliances) {
   const auto sibling = cover.siblings.find(id);
   if (sibling == cover.siblings.end()) {
@@ -115,7 +115,7 @@ bool IsCovered(const Toucher& each, ClassId id, const Cover& cover, const LockCl
 
 // Whether one of the classes covers them all. They are then held to it.
 bool ShareLock(const std::vector<Toucher>& touchers, const std::set<ClassId>& candidates,
-               const Cover& cover, const LockClasses& classes, const Program& program) {
+               const Coverage& cover, const LockClasses& classes, const Program& program) {
   return std::ranges::any_of(candidates, [&](ClassId id) {
     std::vector<Reliance> reliances;
     const auto is_covered = [&](const Toucher& each) {
@@ -162,7 +162,7 @@ void GuardUnannotated(const Index& index, const LockClasses& classes, const std:
     if (first.named && !first.global &&
         index.HasOwnLock(index.TypeOf(index.FindVariable(key)->owner)))
       touchers.insert(touchers.end(), reached[key].begin(), reached[key].end());
-    const Cover cover = CoverFor(classes, touchers);
+    const Coverage cover = CoverageOf(classes, touchers);
     // A type with no mutex may serve as the output of one transaction and the input of another, so
     // its field takes two writers, or a reader with no lock, to count as raced.
     std::vector<Toucher> rivals;
