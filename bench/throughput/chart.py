@@ -28,6 +28,8 @@ def path(points: list[tuple[float, float]], style: str) -> str:
 
 
 def doublings(case: Case, variant: str) -> float:
+    if variant == "hand":
+        variant = case.best(["hand", "hot-first"])
     ratio = statistics.median(ours / max(theirs, 1e-9) for ours, theirs
                               in zip(case.rates[variant], case.rates["global"]))
     return math.log2(max(ratio, 2 ** LOWEST))
@@ -57,8 +59,8 @@ def draw(cases: list[Case]) -> str:
     height = TOP + len(WORKLOADS) * (HEIGHT + 30) + 14
     bold = 'font-weight="bold"'
     parts = [f'<rect width="{width}" height="{height}" fill="#fff"/>',
-             text(width / 2, 22, "Throughput over that of one global mutex (log scale; the shaded "
-                  "part is slower)", more=f'font-size="15" {bold}'),
+             text(width / 2, 22, "Throughput over that of one global mutex (shaded: slower; "
+                  f"cut off at 1/{2 ** -LOWEST})", more=f'font-size="15" {bold}'),
              text(width / 2, height - 10, "threads")]
     for i, variant in enumerate(sorted(STYLES, key=lambda each: each != PLACED)):
         x, name = 60 + i * 135, PEERS.get(variant, variant)

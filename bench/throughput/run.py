@@ -53,7 +53,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
     add("--steps", nargs="+", choices=STEPS)
     add("--threads", nargs="+", type=int, choices=THREADS)
     add("--quick", action="store_true", help="one round of each case")
-    add("--seconds", type=float, default=5, metavar="S",
+    add("--seconds", type=float, default=4, metavar="S",
         help="the longest that a case in doubt is repeated for (default: %(default)s)")
     add("--resume", action="store_true", help=f"keep the cases that {RESULTS.name} already has")
     add("--build-only", action="store_true", help="compile, and measure nothing")
