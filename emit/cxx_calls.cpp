@@ -97,9 +97,9 @@ std::vector<std::string> LockCalls::Prologue(bool instrument) const {
   if (walk && walk->continues_callers && slots_.empty()) {
     // With no guard of its own, it can release its caller's root.
   } else if (instrument) {
-    lines.push_back(fmt::format(
-        "static ::lockplace::Site lp_site({}, {:#x}U, {{{}}});", Quoted(transaction_.name),
-        Fingerprint(program_, transaction_, sources_), Joined(names, ", ")));
+    lines.push_back(fmt::format("static ::lockplace::Site lp_site({}, {:#x}U, {{{}}});",
+                                Quoted(transaction_.name), Fingerprint(transaction_, sources_),
+                                Joined(names, ", ")));
     lines.push_back(
         fmt::format("::lockplace::ProfiledGuard<{}> lp_locks(lp_site);", slots_.size()));
   } else {

@@ -10,8 +10,6 @@
 
 namespace lp {
 
-struct Program;
-
 // 64-bit FNV-1a.
 inline std::uint64_t StableHash(std::string_view text) {
   std::uint64_t hash = 0xcbf29ce484222325U;
@@ -21,9 +19,8 @@ inline std::uint64_t StableHash(std::string_view text) {
 
 // A hash of the transaction's text that ignores white space and line ends. Profiles store it, so
 // it must never change.
-inline std::uint64_t Fingerprint(const Program& /*program*/, const Transaction& transaction,
-                                 const Sources& sources) {
-  std::string text(transaction.range.file.valid() ? sources.Text(transaction.range) : "");
+inline std::uint64_t Fingerprint(const Transaction& transaction, const Sources& sources) {
+  std::string text(sources.Text(transaction.range));
   std::erase_if(text, [](char c) { return c == ' ' || (c >= '\t' && c <= '\r'); });
   return StableHash(text);
 }

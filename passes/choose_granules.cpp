@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "ir/granules.h"
+#include "passes/script_step.h"
 
 namespace lp {
 namespace {
@@ -48,9 +49,7 @@ class Chooser {
 
  private:
   const LockClass& Class(ClassId node) const { return program_.classes[node]; }
-  ClassId ObjectOf(const Step& step) const {
-    return transaction_.locks[step.uses[0].lock].lock_class;
-  }
+
   std::vector<ClassId> Charged(std::vector<ClassId> nodes) {
     for (const ClassId node : nodes) budget_ -= 1 + std::ssize(Class(node).containers);
     return nodes;
@@ -64,7 +63,7 @@ class Chooser {
   void MarkAccesses() {
     std::vector<ClassId> wanted;
     for (const Step& step : transaction_.steps) {
-      const ClassId object = ObjectOf(step);
+      const ClassId object = ObjectOf(transaction_, step);
       wanted.push_back(object);
       if (!step.uses[0].writes) {
         nodes_[object].read_because = "read";
@@ -200,9 +199,10 @@ class Chooser {
     std::vector<ClassId> used;
     for (const Step& step : transaction_.steps) {
       if (budget_ < 0) return;
-      const auto [entry, fresh] = known.try_emplace({ObjectOf(step), step.uses[0].writes});
+      const auto [entry, fresh] =
+          known.try_emplace({ObjectOf(transaction_, step), step.uses[0].writes});
       if (fresh) {
-        for (const ClassId id : LocksFor(ObjectOf(step), step.uses[0].writes)) {
+        for (const ClassId id : LocksFor(ObjectOf(transaction_, step), step.uses[0].writes)) {
           LockId& lock = nodes_[id].lock;
           if (!lock.valid()) lock = locks.Add({.lock_class = id, .name = Class(id).name});
           entry->second.push_back(lock);
@@ -224,7 +224,9 @@ class Chooser {
 
   // Steps on different granules that overlap keep their order, unless both are reads.
   void OrderOverlaps() {
-    const auto is_leaf = [&](const Step& step) { return Class(ObjectOf(step)).contents.empty(); };
+    const auto is_leaf = [&](const Step& step) {
+      return Class(ObjectOf(transaction_, step)).contents.empty();
+    };
     if (std::ranges::all_of(transaction_.steps, is_leaf)) return;
     struct History {
       StepId write;
@@ -235,7 +237,7 @@ class Chooser {
       if (budget_ < 0) return;
       const Step& step = transaction_.steps[id];
       std::vector<StepId> before;
-      for (const ClassId node : Charged(AtOrBelow(program_, ObjectOf(step)))) {
+      for (const ClassId node : Charged(AtOrBelow(program_, ObjectOf(transaction_, step)))) {
         History& history = histories[node];
         if (history.write.valid()) before.push_back(history.write);
         if (step.uses[0].writes) {
@@ -248,7 +250,8 @@ class Chooser {
       std::ranges::sort(before);
       before.erase(std::unique(before.begin(), before.end()), before.end());
       for (const StepId earlier : before) {
-        if (ObjectOf(transaction_.steps[earlier]) == ObjectOf(step)) continue;
+        if (ObjectOf(transaction_, transaction_.steps[earlier]) == ObjectOf(transaction_, step))
+          continue;
         choice_.needs.overlaps.push_back(
             {static_cast<std::uint32_t>(earlier.index()), static_cast<std::uint32_t>(id.index())});
       }

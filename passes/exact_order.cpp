@@ -96,9 +96,6 @@ class Programme {
     return order;
   }
 
-  // A look-up in the table takes about as long as two steps of the search.
-  std::uint64_t work() const { return 2 * prefix_.work(); }
-
  private:
   struct Choice {
     std::size_t step = 0;
@@ -150,20 +147,16 @@ std::uint64_t CountStates(const Sequence& sequence, std::uint64_t limit) {
 }
 
 std::optional<Order> ExactOrder(const Sequence& sequence, const PrecedenceGraph& graph,
-                                std::uint64_t max_states, std::uint64_t& work) {
+                                std::uint64_t max_states) {
   if (sequence.steps.size() > kMaxSteps || max_states == 0) return std::nullopt;
   std::vector<StepSet> ancestors = Ancestors(sequence, graph);
   OrderTwins(sequence, ancestors);
   if (Only(ancestors.size()) > max_states) {
     std::uint64_t states = 0;
     CountSets(ancestors, 0, 0, max_states, states);
-    work += states;
     if (states > max_states) return std::nullopt;
   }
-  Programme programme(sequence, std::move(ancestors));
-  Order order = programme.Solve();
-  work += programme.work();
-  return order;
+  return Programme(sequence, std::move(ancestors)).Solve();
 }
 
 }  // namespace lp

@@ -13,8 +13,8 @@ namespace lp {
 std::uint64_t CountStates(const Sequence& sequence, std::uint64_t limit);
 
 // Nothing if there are over 63 steps, or over `max_states` sets. Of equally cheap orders it gives
-// the one that keeps earlier steps first. Adds what it spends to `work`.
+// the one that keeps earlier steps first.
 std::optional<Order> ExactOrder(const Sequence& sequence, const PrecedenceGraph& graph,
-                                std::uint64_t max_states, std::uint64_t& work);
+                                std::uint64_t max_states);
 
 }  // namespace lp

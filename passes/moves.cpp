@@ -4,6 +4,7 @@
 #include <cstdint>
 
 #include "cost/cost.h"
+#include "passes/longest_rising.h"
 #include "passes/placement.h"
 #include "passes/precedence_graph.h"
 #include "passes/prefix_cost.h"
@@ -13,24 +14,6 @@ namespace {
 
 // Steps and locks that each of the two jobs may look at, beyond one pass.
 constexpr std::size_t kWork = 2'000'000;
-
-// The positions in `order` of a longest increasing subsequence: the steps that count as unmoved.
-std::vector<std::size_t> Unmoved(const Order& order) {
-  std::vector<std::size_t> tails;
-  std::vector<std::size_t> previous(order.size());
-  for (std::size_t i = 0; i < order.size(); ++i) {
-    const auto tail =
-        std::ranges::lower_bound(tails, order[i], {}, [&](std::size_t at) { return order[at]; });
-    if (tail != tails.begin()) previous[i] = *(tail - 1);
-    if (tail == tails.end()) {
-      tails.push_back(i);
-    } else {
-      *tail = i;
-    }
-  }
-  for (std::size_t i = tails.size(); i-- > 1;) tails[i - 1] = previous[tails[i]];
-  return tails;
-}
 
 Order Moved(Order order, std::size_t from, std::size_t to) {
   const StepId step = order[from];
@@ -91,7 +74,7 @@ std::vector<StepMove> FindMoves(const Sequence& sequence, const Order& order) {
   if (std::ranges::is_sorted(order)) return {};
   const std::size_t most =
       std::clamp<std::size_t>(kWork / (order.size() + sequence.locks.size()), 1, kMaxMoves);
-  const std::vector<std::size_t> unmoved = Unmoved(order);
+  const std::vector<std::size_t> unmoved = LongestRising(order);
   const Placement placed = Place(sequence, order);
   std::vector<StepMove> moves;
   for (std::size_t i = 0; i < order.size() && moves.size() < most; ++i) {

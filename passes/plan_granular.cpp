@@ -9,6 +9,7 @@
 #include "cost/cost.h"
 #include "ir/granules.h"
 #include "passes/script_dependencies.h"
+#include "passes/script_step.h"
 
 namespace lp {
 namespace {
@@ -19,7 +20,7 @@ void WarnOfIgnoredGranules(const Program& program, Diagnostics& diagnostics) {
   if (std::ranges::none_of(program.classes, &LockClass::is_granule)) return;
   for (const Transaction& transaction : program.transactions) {
     for (const Step& step : transaction.steps) {
-      const LockClass& object = program.classes[transaction.locks[step.uses[0].lock].lock_class];
+      const LockClass& object = program.classes[ObjectOf(transaction, step)];
       if (object.contents.empty()) continue;
       diagnostics.push_back(Diagnose(Code::kIgnoredGranules, step.range, {object.name}));
       return;

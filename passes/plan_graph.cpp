@@ -8,6 +8,7 @@
 #include "cost/cost.h"
 #include "ir/lock_graph.h"
 #include "passes/plan_script.h"
+#include "passes/script_step.h"
 
 namespace lp {
 namespace {
@@ -22,10 +23,6 @@ struct Stop {
 
 // Fathers first.
 using Route = std::vector<Stop>;
-
-ClassId ObjectOf(const Transaction& transaction, const Step& step) {
-  return transaction.locks[step.uses.front().lock].lock_class;
-}
 
 bool Writes(const Transaction& transaction) {
   return std::ranges::any_of(transaction.steps, [](auto& step) { return step.uses[0].writes; });

@@ -91,7 +91,7 @@ void PlanScript(const Program& program, const PlanOptions& options, Detail detai
                 const PlanSink& sink, LockOrder& order, Diagnostics& diagnostics) {
   const std::size_t faults = diagnostics.size();
   for (const Transaction& each : program.transactions) {
-    if (each.body || !each.steps.empty()) continue;
+    if (!each.steps.empty()) continue;
     diagnostics.push_back(Diagnose(Code::kNoAccesses, each.marker, {each.name}));
   }
   if (diagnostics.size() != faults) return;

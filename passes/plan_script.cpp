@@ -12,6 +12,7 @@
 #include "passes/moves.h"
 #include "passes/placement.h"
 #include "passes/script_dependencies.h"
+#include "passes/script_step.h"
 #include "passes/suggest_tree.h"
 
 namespace lp {
@@ -23,8 +24,6 @@ constexpr std::uint64_t kEstimateWork = 10'000;
 // Many transactions that each span a deep tree would need a plan of quadratic size.
 constexpr std::size_t kMaxTreeLocks = 10'000'000;
 constexpr std::size_t kMaxSuggestionBytes = 400;
-
-LockId LockOf(const Step& step) { return step.uses.front().lock; }
 
 // The locks that steps use, by first use. A locked script may name others.
 std::vector<LockId> AccessedLocks(const Transaction& transaction) {
@@ -92,7 +91,7 @@ bool FitsTree(const Program& program, const Transaction& transaction, const Tree
   for (const Step& step : transaction.steps) {
     if (seen[LockOf(step).index()]) continue;
     seen[LockOf(step).index()] = true;
-    const ClassId node = transaction.locks[LockOf(step)].lock_class;
+    const ClassId node = ObjectOf(transaction, step);
     const std::string& name = program.classes[node].name;
     if (!program.classes[node].in_tree) {
       diagnostics.push_back(Diagnose(Code::kOutsideTree, step.range, {name}));

@@ -72,10 +72,9 @@ class Contest {
   bool Settled() const { return !Cheaper(best_.lower_bound, best_.cost); }
   const Reordering& best() const { return best_; }
 
-  Reordering Finish(std::uint64_t work) && {
+  Reordering Finish() && {
     best_.proven_optimal = Settled();
     if (best_.proven_optimal) best_.lower_bound = best_.cost;
-    best_.work = work;
     return std::move(best_);
   }
 
@@ -97,8 +96,6 @@ Reordering ReorderSteps(const Sequence& sequence, Reorder strategy, const Reorde
                         const Reordering* unranked) {
   const std::uint64_t steps = sequence.steps.size();
   const PrecedenceGraph graph(sequence);
-  // Building the graph and pricing a few orders.
-  std::uint64_t work = 200 + 20 * (graph.size() + sequence.locks.size());
   Contest contest(
       sequence, strategy == Reorder::kCroker ? CrokerOrder(sequence, graph) : GivenOrder(sequence));
   const auto bound = [&] {
@@ -107,26 +104,26 @@ Reordering ReorderSteps(const Sequence& sequence, Reorder strategy, const Reorde
   if (unranked != nullptr) contest.Bound(unranked->lower_bound);
   if (strategy != Reorder::kBest) {
     if (unranked == nullptr || Cheaper(unranked->cost, contest.best().cost)) bound();
-    return std::move(contest).Finish(work);
+    return std::move(contest).Finish();
   }
 
   if (unranked != nullptr) {
     contest.Offer(unranked->order);
     // The ranks were likely fitted to that order, so a bound under them would flatter it.
-    if (!Cheaper(unranked->cost, contest.best().cost)) return std::move(contest).Finish(work);
+    if (!Cheaper(unranked->cost, contest.best().cost)) return std::move(contest).Finish();
   }
   if (steps > kFewSteps || budget.exact_states == 0) bound();
-  if (contest.Settled()) return std::move(contest).Finish(work);
-  if (std::optional<Order> exact = ExactOrder(sequence, graph, budget.exact_states, work)) {
+  if (contest.Settled()) return std::move(contest).Finish();
+  if (std::optional<Order> exact = ExactOrder(sequence, graph, budget.exact_states)) {
     contest.Offer(std::move(*exact));
     contest.Bound(contest.best().cost);
-    return std::move(contest).Finish(work);
+    return std::move(contest).Finish();
   }
 
   contest.Offer(CrokerOrder(sequence, graph));
   contest.Offer(SearchOrder(sequence, graph, contest.best().order, contest.best().lower_bound,
-                            std::min(budget.search_work, kWorkPerPair * steps * steps), work));
-  return std::move(contest).Finish(work);
+                            std::min(budget.search_work, kWorkPerPair * steps * steps)));
+  return std::move(contest).Finish();
 }
 
 }  // namespace lp

@@ -20,8 +20,7 @@ struct Reordering {
   Order order;
   Cost cost = 0;
   bool proven_optimal = false;
-  Cost lower_bound = 0;    // no allowed order costs less
-  std::uint64_t work = 0;  // spent, in the units of ReorderBudget::search_work
+  Cost lower_bound = 0;  // no allowed order costs less
 };
 
 // kBest is exact within the budget. Beyond it the result is never worse than the given order or

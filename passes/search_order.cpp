@@ -82,9 +82,9 @@ class Search {
     return graph_.WithoutJoins(nodes_);
   }
 
+ private:
   std::uint64_t work() const { return prefix_.work() + work_; }
 
- private:
   Cost Total() const { return std::accumulate(costs_.begin(), costs_.end(), Cost{0}); }
 
   Cost TypicalChange() const {
@@ -219,12 +219,9 @@ class Search {
 }  // namespace
 
 Order SearchOrder(const Sequence& sequence, const PrecedenceGraph& graph, const Order& start,
-                  Cost lower_bound, std::uint64_t budget, std::uint64_t& work) {
+                  Cost lower_bound, std::uint64_t budget) {
   if (start.size() < 2 || sequence.locks.empty() || budget < 4 * graph.size()) return start;
-  Search search(sequence, graph, start);
-  Order order = search.Run(lower_bound, budget);
-  work += search.work();
-  return order;
+  return Search(sequence, graph, start).Run(lower_bound, budget);
 }
 
 }  // namespace lp

@@ -9,8 +9,8 @@
 namespace lp {
 
 // An allowed order that costs no more than `start`. It spends about `budget`, or less if it gets
-// down to `lower_bound`, and adds that to `work`. Deterministic.
+// down to `lower_bound`. Deterministic.
 Order SearchOrder(const Sequence& sequence, const PrecedenceGraph& graph, const Order& start,
-                  Cost lower_bound, std::uint64_t budget, std::uint64_t& work);
+                  Cost lower_bound, std::uint64_t budget);
 
 }  // namespace lp

@@ -7,6 +7,7 @@
 #include "cost/cost.h"
 #include "passes/placement.h"
 #include "passes/random.h"
+#include "passes/script_step.h"
 
 namespace lp {
 namespace {
@@ -15,10 +16,6 @@ constexpr std::size_t kSuggestionWork = 2'000'000;  // steps and nodes that the 
 constexpr std::size_t kTriesPerPair = 30;
 
 using Parents = IdVector<ClassId, ClassId>;
-
-ClassId ClassOfStep(const Transaction& transaction, const Step& step) {
-  return transaction.locks[step.uses.front().lock].lock_class;
-}
 
 class TreeSearch {
  public:
@@ -52,7 +49,7 @@ class TreeSearch {
     for (const Transaction* transaction : transactions) {
       ClassId previous = objects_.empty() ? ClassId() : objects_[0];
       for (const Step& step : transaction->steps) {
-        const ClassId object = ClassOfStep(*transaction, step);
+        const ClassId object = ObjectOf(*transaction, step);
         if (objects_.empty() || (object != objects_[0] && !parents[object].valid())) {
           parents[object] = previous;
           objects_.push_back(object);
@@ -95,7 +92,7 @@ class TreeSearch {
       Sequence sequence{.protocol = Protocol::kTree};
       std::vector<ClassId> nodes;
       for (const Step& step : transaction.steps) {
-        const ClassId object = ClassOfStep(transaction, step);
+        const ClassId object = ObjectOf(transaction, step);
         const std::size_t known = nodes.size();
         for (ClassId node = object; node.valid() && !locks_[node].valid(); node = parents[node]) {
           nodes.push_back(node);
@@ -129,7 +126,7 @@ std::string SuggestTree(Program& program) {
   const Parents parents = TreeSearch(program).Run();
   for (const Transaction& transaction : program.transactions) {
     for (const Step& step : transaction.steps) {
-      program.classes[ClassOfStep(transaction, step)].in_tree = true;
+      program.classes[ObjectOf(transaction, step)].in_tree = true;
     }
   }
   IdVector<ClassId, std::vector<ClassId>> sons(parents.size());

@@ -5,7 +5,6 @@
 #include "emit/apply_edits.h"
 #include "emit/patch.h"
 #include "frontend/cxx/check/check.h"
-#include "passes/plan_program.h"
 #include "tools/commands.h"
 #include "tools/pipeline.h"
 
@@ -25,10 +24,7 @@ ExitStatus RunAdopt(const InputOptions& input, const PlanOptions& plan,
     workspace = Load(input, progress);
     progress.Set("planning the critical sections as transactions");
     if (workspace.ok() && !workspace.programs.empty()) {
-      adoption = cxx::Adopt(workspace.programs.front().units, workspace.sources,
-                            [&](const Program& program, Diagnostics& diagnostics) {
-                              return PlanProgram(program, plan, diagnostics);
-                            });
+      adoption = cxx::Adopt(workspace.programs.front().units, workspace.sources, PlannerFor(plan));
     }
   }
   if (!workspace.ok()) return Finish(workspace, {});

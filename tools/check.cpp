@@ -6,8 +6,6 @@
 #include <string>
 #include <vector>
 
-#include "passes/plan_program.h"
-#include "tools/breakpoints.h"
 #include "tools/check_schedules.h"
 #include "tools/check_script.h"
 #include "tools/commands.h"
@@ -28,10 +26,8 @@ ExitStatus RunCheck(const InputOptions& input, const PlanOptions& plan, const st
       if (loaded.program.language == Language::kCxx) {
         CheckAssumptions(loaded.program, findings);
         progress.Set("following the locks");
-        const cxx::Planner planner = [&](const Program& program, Diagnostics& diagnostics) {
-          return PlanProgram(program, plan, diagnostics);
-        };
-        llvm::append_range(findings, cxx::CheckHandLocks(loaded.units, workspace.sources, planner));
+        llvm::append_range(findings,
+                           cxx::CheckHandLocks(loaded.units, workspace.sources, PlannerFor(plan)));
         continue;
       }
       std::string table = CheckScript(loaded.program, plan, findings);
@@ -41,7 +37,6 @@ ExitStatus RunCheck(const InputOptions& input, const PlanOptions& plan, const st
       text += table;
     }
   }
-  // Findings fail the run, but the results are still written.
   std::vector<Output> outputs;
   if (dot != "-") outputs.push_back({"-", text});
   if (!graphs.empty()) {
@@ -49,9 +44,7 @@ ExitStatus RunCheck(const InputOptions& input, const PlanOptions& plan, const st
   } else if (!dot.empty() && workspace.ok()) {
     findings.push_back(Diagnose(Code::kNothingToDraw, {}));
   }
-  const ExitStatus status = Finish(workspace, outputs);
-  PrintDiagnostics(findings, workspace.sources, workspace.names);
-  return HasErrors(findings) ? ExitStatus::kErrors : status;
+  return Finish(workspace, outputs, findings);
 }
 
 }  // namespace lp

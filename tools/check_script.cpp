@@ -11,6 +11,7 @@
 #include "emit/text.h"
 #include "ir/lock_graph.h"
 #include "passes/plan_program.h"
+#include "verify/breakpoint_search.h"
 #include "verify/locked_steps.h"
 #include "verify/protocol_rules.h"
 
@@ -69,6 +70,14 @@ std::string CheckScript(const Program& program, const PlanOptions& options,
                                     JoinSome(ScriptSteps(transaction, best), kMaxShownSteps)}));
   }
   return FormatTable(table);
+}
+
+std::string CheckBreakpoints(const Program& program, Diagnostics& diagnostics) {
+  if (!HasBreakpoints(program)) return "";
+  const std::size_t before = diagnostics.size();
+  CheckAssumptions(program, diagnostics);
+  return diagnostics.size() == before ? "  the breakpoints keep Assumptions 7.1 and 7.2\n"
+                                      : "  the breakpoints break an assumption\n";
 }
 
 }  // namespace lp

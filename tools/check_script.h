@@ -15,4 +15,7 @@ namespace lp {
 std::string CheckScript(const Program& program, const PlanOptions& options,
                         Diagnostics& diagnostics);
 
+// Adds an error for each broken assumption. Returns a line, or nothing if there is no breakpoint.
+std::string CheckBreakpoints(const Program& program, Diagnostics& diagnostics);
+
 }  // namespace lp

@@ -24,11 +24,6 @@ ExitStatus RunCompare(const InputOptions& input, const PlanOptions& plan,
 ExitStatus RunVerify(const InputOptions& input, const PlanOptions& plan,
                      const VerifyOptions& options);
 
-struct AdoptOptions {
-  bool fix = false;
-  std::string export_fixes;  // with neither, a diff on standard output
-};
-
 ExitStatus RunAdopt(const InputOptions& input, const PlanOptions& plan,
                     const AdoptOptions& options);
 

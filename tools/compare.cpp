@@ -12,10 +12,9 @@
 #include "emit/report.h"
 #include "emit/table.h"
 #include "ir/lock_graph.h"
-#include "passes/plan_program.h"
-#include "passes/suggest_tree.h"
 #include "tools/commands.h"
 #include "tools/pipeline.h"
+#include "tools/protocols.h"
 
 namespace lp {
 namespace {
@@ -45,10 +44,7 @@ Row PlanRow(LoadedProgram& loaded, const PlanOptions& options, Diagnostics& diag
   Row row{.protocol = options.protocol,
           .deadlock_free = options.deadlock == Deadlock::kPrevent ||
                            (kind != nullptr && kind->family != Family::kMixed)};
-  Diagnostics obstacles;
-  PrepareProgram(loaded.program, options);
-  loaded.plan = PlanProgram(program, options, obstacles);
-  CheckPlans(loaded, diagnostics);
+  const Diagnostics obstacles = Replan(loaded, options, diagnostics);
   if (HasErrors(obstacles)) row.obstacle = obstacles[0].message;
   if (options.protocol == Protocol::kTwoPhase) {
     diagnostics.insert(diagnostics.end(), obstacles.begin(), obstacles.end());
@@ -70,19 +66,8 @@ Row PlanRow(LoadedProgram& loaded, const PlanOptions& options, Diagnostics& diag
 }
 
 Comparison Compare(LoadedProgram& loaded, PlanOptions options, Diagnostics& diagnostics) {
-  Comparison comparison{&loaded};
-  Program& program = loaded.program;
-  std::vector<Protocol> protocols = {Protocol::kTwoPhase, Protocol::kStrictTwoPhase};
-  if (program.language == Language::kScript) {
-    if (std::ranges::none_of(program.classes, &LockClass::in_tree)) {
-      comparison.suggested_tree = SuggestTree(program);
-    }
-    for (const GraphProtocol& each : kGraphProtocols) protocols.push_back(each.protocol);
-    if (std::ranges::any_of(program.classes, &LockClass::is_granule)) {
-      protocols.push_back(Protocol::kGranular);
-    }
-  }
-  for (const Protocol protocol : protocols) {
+  Comparison comparison{&loaded, SupplyTree(loaded.program)};
+  for (const Protocol protocol : ProtocolsFor(loaded.program)) {
     options.protocol = protocol;
     comparison.rows.push_back(PlanRow(loaded, options, diagnostics));
   }
@@ -175,7 +160,7 @@ ExitStatus RunCompare(const InputOptions& input, const PlanOptions& plan,
   } else {
     for (const Comparison& each : comparisons) text += (text.empty() ? "" : "\n") + AsText(each);
   }
-  return Finish(workspace, {{options.output.empty() ? "-" : options.output, text}});
+  return Finish(workspace, {{options.output, text}});
 }
 
 }  // namespace lp

@@ -77,6 +77,10 @@ CLI::Option* AddPath(CLI::App& command, const std::string& name, Value& value,
   });
 }
 
+void AddOutput(CLI::App& command, std::string& output) {
+  AddPath(command, "-o,--output", output, "OUT", "Write to OUT, not to standard output");
+}
+
 void AddInputOptions(CLI::App& command, InputOptions& input) {
   AddPath(command, "FILE", input.files, "",
           "Scripts (.txn), each a program, and C++ files, one program");
@@ -123,7 +127,7 @@ CLI::App* AddRewrite(CLI::App& app, InputOptions& input, PlanOptions& plan,
                      RewriteOptions& options) {
   CLI::App& command = *app.add_subcommand("rewrite", "Write the input with its locks placed");
   command.footer(kRewriteExamples);
-  AddPath(command, "-o,--output", options.output, "OUT", "Write to OUT, not to standard output");
+  AddOutput(command, options.output);
   AddPath(command, "--out-dir", options.directory, "DIR",
           "Write each file, and each header that changes, under DIR");
   AddInputOptions(command, input);
@@ -144,7 +148,7 @@ CLI::App* AddReport(CLI::App& app, InputOptions& input, PlanOptions& plan, Repor
              {"html", Format::kHtml},
              {"sarif", Format::kSarif}},
             "The report's format");
-  AddPath(command, "-o,--output", options.output, "OUT", "Write to OUT, not to standard output");
+  AddOutput(command, options.output);
   AddPath(command, "--baseline", options.baseline, "FILE",
           "Fail if a cost is higher than in this JSON report");
   AddInputOptions(command, input);
@@ -203,7 +207,7 @@ CLI::App* AddSimulate(CLI::App& app, InputOptions& input, PlanOptions& plan,
   AddChoice(command, "--format", options.format,
             {{"text", Format::kText}, {"json", Format::kJson}, {"html", Format::kHtml}},
             "The format");
-  AddPath(command, "-o,--output", options.output, "OUT", "Write to OUT, not to standard output");
+  AddOutput(command, options.output);
   const auto add = [&](const char* name, auto& value, auto least, auto most, const char* help) {
     return command.add_option(name, value, help)
         ->type_name("N")

@@ -38,9 +38,14 @@ enum class Format : std::uint8_t { kText, kJson, kHtml, kSarif };
 
 struct ReportOptions {
   Format format = Format::kText;
-  std::string output;
+  std::string output = "-";
   std::string baseline;
   bool compare = false;
+};
+
+struct AdoptOptions {
+  bool fix = false;
+  std::string export_fixes;  // with neither, a diff on standard output
 };
 
 struct VerifyOptions {

@@ -64,7 +64,7 @@ void LoadCxx(const std::vector<std::string>& files, const InputOptions& options,
   }
   if (!options.database.empty()) workspace.inputs.push_back(DatabasePath(options.database));
 
-  std::vector<std::shared_ptr<const cxx::Unit>> units;
+  cxx::Units units;
   if (!HasErrors(diagnostics)) {
     const std::vector<cxx::Summary> summaries = SummarizeAll(jobs, options, progress);
     std::set<std::string> errors;  // files that share a broken header say the same
@@ -88,7 +88,6 @@ void LoadCxx(const std::vector<std::string>& files, const InputOptions& options,
                          .support_edits = std::move(linked.support_edits),
                          .includes = std::move(linked.includes),
                          .units = std::move(units)};
-    loaded.program.language = Language::kCxx;
     SortUnique(loaded.main_files);
     for (const CompileJob& job : jobs) {
       for (const std::string& header : job.forced_includes) {
@@ -198,9 +197,7 @@ void CheckPlans(const LoadedProgram& loaded, Diagnostics& diagnostics) {
       !loaded.plan.transactions.empty()) {
     const AdmissionVerdict verdict = ExploreAdmissions(loaded.program, loaded.plan, 2, UINT64_MAX);
     if (verdict.faulty.valid()) {
-      const Transaction& faulty = loaded.program.transactions[verdict.faulty];
-      diagnostics.push_back(
-          Diagnose(Code::kPlanRejected, faulty.marker, {faulty.name, verdict.fault}));
+      diagnostics.push_back(Rejected(loaded.program.transactions[verdict.faulty], verdict.fault));
     }
   }
   const Ranks ranks = RanksOf(loaded.program, loaded.plan);
@@ -230,11 +227,24 @@ void PlanAll(Workspace& workspace, const PlanOptions& options, Progress& progres
   }
 }
 
+cxx::Planner PlannerFor(const PlanOptions& options) {
+  return [options](const Program& program, Diagnostics& diagnostics) {
+    return PlanProgram(program, options, diagnostics);
+  };
+}
+
 Workspace RunPipeline(const InputOptions& input, const PlanOptions& plan, Keep keep) {
   Progress progress(input.progress);
   Workspace workspace = Load(input, progress);
   if (workspace.ok()) PlanAll(workspace, plan, progress, keep);
   return workspace;
+}
+
+bool HasWalksOrRows(const Program& program) {
+  const auto walks = [](const Transaction& each) { return each.walk.has_value(); };
+  const auto has_rows = [](const LockClass& each) { return !each.contents.empty(); };
+  return program.language == Language::kCxx && (std::ranges::any_of(program.transactions, walks) ||
+                                                std::ranges::any_of(program.classes, has_rows));
 }
 
 std::vector<Edit> EditsOf(const LoadedProgram& loaded, const Sources& sources,
@@ -265,11 +275,13 @@ std::map<FileId, MirroredFile> MirrorProgram(Workspace& workspace, const LoadedP
   return MirrorTree(request, workspace.sources, workspace.names, workspace.diagnostics);
 }
 
-ExitStatus Finish(Workspace& workspace, const std::vector<Output>& outputs) {
+ExitStatus Finish(Workspace& workspace, const std::vector<Output>& outputs,
+                  const Diagnostics& findings) {
   WriteOutputs(outputs, workspace.inputs, workspace.diagnostics);
   llvm::errs() << workspace.compiler_errors;
   PrintDiagnostics(workspace.diagnostics, workspace.sources, workspace.names);
-  return workspace.ok() ? ExitStatus::kSuccess : ExitStatus::kErrors;
+  PrintDiagnostics(findings, workspace.sources, workspace.names);
+  return workspace.ok() && !HasErrors(findings) ? ExitStatus::kSuccess : ExitStatus::kErrors;
 }
 
 }  // namespace lp

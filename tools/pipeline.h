@@ -9,7 +9,6 @@
 
 #include <cstdint>
 #include <map>
-#include <memory>
 #include <optional>
 #include <set>
 #include <string>
@@ -17,6 +16,7 @@
 
 #include "emit/mirror.h"
 #include "emit/text.h"
+#include "frontend/cxx/check/check.h"
 #include "frontend/cxx/frontend.h"
 #include "ir/diagnostic.h"
 #include "ir/edit.h"
@@ -41,7 +41,7 @@ struct LoadedProgram {
   std::vector<Edit> support_edits;
   std::vector<Include> includes;
   std::set<FileId> forced_includes;  // named by -include, or precompiled
-  std::vector<std::shared_ptr<const cxx::Unit>> units;
+  cxx::Units units;
 };
 
 struct Workspace {
@@ -67,8 +67,14 @@ void PlanAll(Workspace& workspace, const PlanOptions& options, Progress& progres
 // An error for each plan that the independent checker rejects. PlanAll calls it.
 void CheckPlans(const LoadedProgram& loaded, Diagnostics& diagnostics);
 
+cxx::Planner PlannerFor(const PlanOptions& options);
+
 // Load, then PlanAll if there was no error.
 Workspace RunPipeline(const InputOptions& input, const PlanOptions& plan, Keep keep = Keep::kPlans);
+
+// Whether it is C++ with locks that `verify` and `simulate` leave out: the nodes of walks, or the
+// rows that a table covers.
+bool HasWalksOrRows(const Program& program);
 
 // Every edit that rewriting a planned program takes.
 std::vector<Edit> EditsOf(const LoadedProgram& loaded, const Sources& sources,
@@ -81,7 +87,9 @@ std::map<FileId, MirroredFile> MirrorProgram(Workspace& workspace, const LoadedP
                                              const std::vector<FileId>& wanted,
                                              const EmitOptions& options);
 
-// Writes the outputs unless there is an error, and prints the diagnostics.
-ExitStatus Finish(Workspace& workspace, const std::vector<Output>& outputs);
+// Writes the outputs unless the workspace has an error, and prints the diagnostics. An error among
+// `findings` fails the run too, but the outputs that show it are still written.
+ExitStatus Finish(Workspace& workspace, const std::vector<Output>& outputs,
+                  const Diagnostics& findings = {});
 
 }  // namespace lp

@@ -57,13 +57,9 @@ ExitStatus RunReport(const InputOptions& input, const PlanOptions& plan,
     findings = CompareWithBaseline(report, *baseline);
     workspace.inputs.push_back(baseline->path);
   }
-  // A cost that grew fails the run, but the report that shows it is still written.
   std::vector<Output> outputs;
-  outputs.push_back({options.output.empty() ? "-" : options.output,
-                     Render(report, options.format, workspace, findings)});
-  const ExitStatus status = Finish(workspace, outputs);
-  PrintDiagnostics(findings, workspace.sources, workspace.names);
-  return HasErrors(findings) ? ExitStatus::kErrors : status;
+  outputs.push_back({options.output, Render(report, options.format, workspace, findings)});
+  return Finish(workspace, outputs, findings);
 }
 
 }  // namespace lp

@@ -6,7 +6,6 @@
 
 #include "emit/apply_edits.h"
 #include "emit/mirror.h"
-#include "tools/breakpoints.h"
 #include "tools/commands.h"
 #include "tools/pipeline.h"
 
@@ -17,6 +16,14 @@ struct Rewritten {
   std::vector<Output> outputs;
   std::vector<std::string> targets;  // the outputs of the main files, for a depfile
 };
+
+void RefuseToRewriteBreakpoints(const Program& program, Diagnostics& diagnostics) {
+  for (const Transaction& each : program.transactions) {
+    if (each.breakpoints.empty() || each.body) continue;
+    diagnostics.push_back(Diagnose(Code::kRewriteBreakpoints, each.breakpoints[0].range));
+    return;
+  }
+}
 
 std::string RewriteAlone(Workspace& workspace, LoadedProgram& loaded, const EmitOptions& options) {
   const Sources& sources = workspace.sources;

@@ -12,9 +12,8 @@
 
 #include "emit/report.h"
 #include "ir/lock_graph.h"
-#include "passes/plan_program.h"
-#include "passes/suggest_tree.h"
 #include "tools/pipeline.h"
+#include "tools/protocols.h"
 
 namespace lp::sim {
 namespace {
@@ -140,21 +139,10 @@ class Contest {
     Program& program = loaded_.program;
     study_ = {ValidUtf8(loaded_.name), DescribeWorkload(program, workload_)};
     const bool script = program.language == Language::kScript;
-    const auto walks = [](const Transaction& each) { return each.walk.has_value(); };
-    const auto has_rows = [](const LockClass& each) { return !each.contents.empty(); };
-    std::vector<Protocol> protocols = {Protocol::kTwoPhase, Protocol::kStrictTwoPhase};
-    if (script) {
-      if (std::ranges::none_of(program.classes, &LockClass::in_tree)) {
-        const std::string tree = ValidUtf8(SuggestTree(program));
-        if (!tree.empty())
-          study_.notes.push_back("The script has no tree, so it was given: " + tree);
-      }
-      for (const GraphProtocol& each : kGraphProtocols) protocols.push_back(each.protocol);
-      if (std::ranges::any_of(program.classes, &LockClass::is_granule)) {
-        protocols.push_back(Protocol::kGranular);
-      }
-    } else if (std::ranges::any_of(program.transactions, walks) ||
-               std::ranges::any_of(program.classes, has_rows)) {
+    if (const std::string tree = ValidUtf8(SupplyTree(program)); !tree.empty()) {
+      study_.notes.push_back("The script has no tree, so it was given: " + tree);
+    }
+    if (HasWalksOrRows(program)) {
       study_.notes.emplace_back(
           "The nodes of walks and the rows that a table covers are left out.");
     }
@@ -165,7 +153,7 @@ class Contest {
         if (each.body) each.breakpoints.clear();
       }
     }
-    for (const Protocol protocol : protocols) {
+    for (const Protocol protocol : ProtocolsFor(program)) {
       options.protocol = protocol;
       EnterPlanned(options, diagnostics);
       if (HasErrors(diagnostics)) return study_;
@@ -189,10 +177,7 @@ class Contest {
   }
 
   void EnterPlanned(const PlanOptions& options, Diagnostics& diagnostics) {
-    Diagnostics obstacles;
-    PrepareProgram(loaded_.program, options);
-    loaded_.plan = PlanProgram(loaded_.program, options, obstacles);
-    CheckPlans(loaded_, diagnostics);
+    const Diagnostics obstacles = Replan(loaded_, options, diagnostics);
     const Program& program = loaded_.program;
     const bool script = program.language == Language::kScript;
     if (options.protocol == Protocol::kTwoPhase && (!script || HasErrors(obstacles))) {
@@ -290,7 +275,7 @@ ExitStatus RunSimulate(const InputOptions& input, const PlanOptions& plan,
   const std::string text = options.format == Format::kJson   ? StudiesAsJson(studies)
                            : options.format == Format::kHtml ? StudiesAsHtml(studies)
                                                              : StudiesAsText(studies);
-  return Finish(workspace, {{options.output.empty() ? "-" : options.output, text}});
+  return Finish(workspace, {{options.output, text}});
 }
 
 }  // namespace lp

@@ -13,7 +13,7 @@ namespace lp {
 
 struct SimulateOptions {
   Format format = Format::kText;
-  std::string output;
+  std::string output = "-";
   std::vector<std::uint32_t> clients = {1, 4, 16, 64};
   sim::Workload workload = {.commits = 5000};  // without what is set for each program
 
@@ -44,7 +44,7 @@ struct Study {
 
 // The series that apply, by their throughput with the most clients, best first.
 std::vector<const Series*> Ranking(const Study& study);
-// "With 64 clients, 2pl is fastest: ..."
+// "Fastest with 64 clients, at ..."
 std::string Conclusion(const Study& study);
 // The heads, then a row for each protocol and number of clients.
 std::vector<std::vector<std::string>> Rows(const Study& study);

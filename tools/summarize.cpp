@@ -14,7 +14,7 @@
 namespace lp {
 namespace {
 
-// Clang recurses on deep expressions.
+// Saving and loading a summary recurse as deep as the code nests.
 constexpr std::optional<unsigned> kStackBytes = 256U << 20;
 
 cxx::Summary SummarizeOne(const CompileJob& job, SummaryCache& cache) {

@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "emit/table.h"
-#include "tools/breakpoints.h"
+#include "tools/check_schedules.h"
 #include "tools/commands.h"
 #include "tools/pipeline.h"
 #include "verify/admission_search.h"
@@ -139,12 +139,72 @@ std::vector<Transaction> TakeLocked(Program& program) {
   return locked;
 }
 
+unsigned CopiesOf(const std::string& name, const VerifyOptions& options) {
+  const auto own = options.copies_of.find(name);
+  return own == options.copies_of.end() ? options.copies : own->second;
+}
+
+// In the notation that `check` reads.
+std::string SpellSchedule(const Program& program, const Schedule& schedule) {
+  std::string text = "schedule found:";
+  for (const auto& [number, type] : schedule.types) text += fmt::format(" T{}({})", number, type);
+  std::map<std::uint32_t, std::uint32_t> done;
+  for (const Operation& each : schedule.operations) {
+    text += " " + SpellOperation(program, each);
+    const std::uint32_t position = ++done[each.transaction];
+    for (const Breakpoint& point : schedule.breakpoints.at(each.transaction)) {
+      if (point.position != position) continue;
+      text += fmt::format(" B{}({})", each.transaction, JoinSome(point.types, point.types.size()));
+    }
+  }
+  return text;
+}
+
+// `program` names the objects of `transactions`.
+Outcome VerifyBreakpoints(const Program& program, const std::vector<Transaction>& transactions,
+                          const VerifyOptions& options) {
+  std::vector<const Transaction*> threads;
+  std::vector<std::string> legend;
+  std::size_t accesses = 0;
+  for (const Transaction& each : transactions) {
+    const unsigned copies = CopiesOf(each.name, options);
+    for (unsigned copy = 0; copy < copies; ++copy) {
+      threads.push_back(&each);
+      legend.push_back(fmt::format("T{} is {}", threads.size(), each.name));
+      accesses += each.steps.size();
+    }
+  }
+  const std::string scope = Count(threads.size(), "transaction");
+  if (accesses > kMaxSearchedAccesses) {
+    return {.text = fmt::format("not proven: {}; more than {} accesses; verify fewer at once\n",
+                                scope, kMaxSearchedAccesses),
+            .unproven = true};
+  }
+  const BreakpointVerdict verdict = ExploreBreakpoints(threads, options.budget);
+  if (verdict.counterexample) {
+    return {.text = fmt::format("not relatively consistent\n  {}\n  {}\n",
+                                SpellSchedule(program, *verdict.counterexample),
+                                JoinSome(legend, legend.size())),
+            .refuted = true};
+  }
+  if (!verdict.complete) {
+    return {.text = fmt::format("not proven: {}; no fault in {}; raise --budget, or verify fewer "
+                                "at once\n",
+                                scope, Count(verdict.states, "state")),
+            .unproven = true};
+  }
+  return {fmt::format(
+      "proven relatively consistent{}: {}, {}\n  {}, {} of them not serializable\n{}",
+      verdict.deadlocks ? "" : " and free of deadlock", scope, Count(verdict.states, "state"),
+      Count(verdict.schedules, "distinct schedule"), verdict.unserializable,
+      verdict.deadlocks ? "  some runs deadlock, and the runtime restarts a transaction\n" : "")};
+}
+
 Outcome VerifyScript(const LoadedProgram& loaded, const std::vector<Transaction>& locked,
                      const VerifyOptions& options) {
   const Program& program = loaded.program;
   if (std::ranges::any_of(locked, [](const auto& each) { return !each.breakpoints.empty(); })) {
-    BreakpointOutcome outcome = VerifyBreakpoints(program, locked, options);
-    return {std::move(outcome.text), outcome.refuted, outcome.unproven};
+    return VerifyBreakpoints(program, locked, options);
   }
   std::map<SourceRange, std::pair<std::string, LockedSteps>> transactions;
   for (const Transaction& each : locked)
@@ -158,8 +218,7 @@ Outcome VerifyScript(const LoadedProgram& loaded, const std::vector<Transaction>
   std::vector<Column> columns;
   for (const auto& [marker, transaction] : transactions) {
     const auto& [name, steps] = transaction;
-    const auto own = options.copies_of.find(name);
-    const unsigned copies = own == options.copies_of.end() ? options.copies : own->second;
+    const unsigned copies = CopiesOf(name, options);
     Column column;
     for (const LockedStep& step : steps) column.steps.push_back(Spell(program, step));
     for (unsigned copy = 1; copy <= copies; ++copy) {
@@ -208,14 +267,12 @@ Outcome VerifyCxx(const LoadedProgram& loaded, const Sources& sources,
       fmt::format("{} of {} (--threads {} --objects {} --loop-bound {})", Count(result.runs, "run"),
                   Count(program.transactions.size(), "transaction"), bounds.threads, bounds.objects,
                   bounds.loops);
-  const auto walks = [](const Transaction& each) { return each.walk.has_value(); };
-  const auto has_rows = [](const LockClass& each) { return !each.contents.empty(); };
-  const bool partial = std::ranges::any_of(program.transactions, walks) ||
-                       std::ranges::any_of(program.classes, has_rows);
-  return Conclude(
-      result.verdict, columns,
-      scope + (partial ? ", leaving out the nodes of walks and the rows that a table covers" : ""),
-      options.budget, HasBreakpoints(program) ? "relatively consistent" : "conflict-serializable");
+  return Conclude(result.verdict, columns,
+                  scope + (HasWalksOrRows(program)
+                               ? ", leaving out the nodes of walks and the rows that a table covers"
+                               : ""),
+                  options.budget,
+                  HasBreakpoints(program) ? "relatively consistent" : "conflict-serializable");
 }
 
 }  // namespace
@@ -254,10 +311,8 @@ ExitStatus RunVerify(const InputOptions& input, const PlanOptions& plan,
                total.refuted || outcome.refuted, total.unproven || outcome.unproven};
     }
   }
-  const ExitStatus status = Finish(workspace, {{"-", total.text}});
-  PrintDiagnostics(findings, workspace.sources, workspace.names);
-  if (status != ExitStatus::kSuccess || total.refuted || HasErrors(findings))
-    return ExitStatus::kErrors;
+  const ExitStatus status = Finish(workspace, {{"-", total.text}}, findings);
+  if (status != ExitStatus::kSuccess || total.refuted) return ExitStatus::kErrors;
   return total.unproven ? ExitStatus::kNotProven : status;
 }
 

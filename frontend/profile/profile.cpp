@@ -61,7 +61,7 @@ class Matcher {
     for (const TransactionId id : program.transactions.ids()) {
       by_name_.emplace(program.transactions[id].name, id);
       if (by_name_alone_) continue;
-      fingerprints_.Add(Fingerprint(program, program.transactions[id], sources));
+      fingerprints_.Add(Fingerprint(program.transactions[id], sources));
       const auto [entry, fresh] = by_fingerprint_.emplace(fingerprints_[id], id);
       if (!fresh) entry->second = TransactionId();
     }

@@ -139,7 +139,7 @@ class Parser {
       TransactionRecord& record = records_.emplace_back();
       record.fingerprint = fields.Number("fingerprint", 16);
       record.runs = fields.Number("runs");
-      record.restarts = fields.Number("restarts");
+      fields.Number("restarts");  // no weight depends on it
       const std::string_view name = fields.Name();
       record.name = name;
       record.range = RangeOf(name);

@@ -28,7 +28,6 @@ struct TransactionRecord {
   SourceRange range;  // of the name, in the profile
   std::uint64_t fingerprint = 0;
   std::uint64_t runs = 0;
-  std::uint64_t restarts = 0;
   std::vector<LockRecord> locks;
 };
 

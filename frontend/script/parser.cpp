@@ -6,6 +6,7 @@
 #include <llvm/ADT/StringRef.h>
 
 #include <algorithm>
+#include <cstdint>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -20,12 +21,8 @@
 namespace lp {
 namespace {
 
-// `tree`, `granules` and `dag` have one syntax. The first fills these fields.
-struct Hierarchy {
-  std::string_view name;
-  bool LockClass::* member;
-  ClassId LockClass::* parent;
-};
+// These declarations have one syntax.
+enum class Hierarchy : std::uint8_t { kTree, kGranules, kDag };
 
 struct Setting {
   Token name;
@@ -56,13 +53,13 @@ class Parser {
     if (keyword.Is("transaction")) {
       transactions_.ParseTransaction(keyword);
     } else if (keyword.Is("tree")) {
-      ParseHierarchy({"tree", &LockClass::in_tree, &LockClass::parent});
+      ParseHierarchy(Hierarchy::kTree);
     } else if (keyword.Is("granules")) {
-      ParseHierarchy({"granules"});
+      ParseHierarchy(Hierarchy::kGranules);
     } else if (keyword.Is("intervals")) {
       granules_.ParseIntervals();
     } else if (keyword.Is("dag")) {
-      ParseHierarchy({"dag"});
+      ParseHierarchy(Hierarchy::kDag);
     } else if (keyword.Is("guard")) {
       ParseGuard(keyword);
     } else if (keyword.Is("weight")) {
@@ -85,25 +82,25 @@ class Parser {
   }
 
   // Returns the node, or nothing if it already has a place.
-  ClassId AddNode(const Hierarchy& hierarchy, const Token& name, ClassId parent) {
+  ClassId AddNode(Hierarchy hierarchy, const Token& name, ClassId parent) {
     const ClassId node = in_.ClassNamed(name);
-    if (hierarchy.member == nullptr) {
+    if (hierarchy != Hierarchy::kTree) {
       const Arc arc = {parent, node, name.range};
-      hierarchy.name == "dag" ? in_.program.dag.push_back(arc) : granules_.Add(arc);
+      hierarchy == Hierarchy::kDag ? in_.program.dag.push_back(arc) : granules_.Add(arc);
       return node;
     }
     LockClass& lock_class = in_.program.classes[node];
-    if (lock_class.*hierarchy.member) {
+    if (lock_class.in_tree) {
       in_.Report(open_.contains(node.index()) ? Code::kCyclicTree : Code::kRepeatedNode, name.range,
-                 {name.text, hierarchy.name});
+                 {name.text, "tree"});
       return {};
     }
-    lock_class.*hierarchy.member = true;
-    lock_class.*hierarchy.parent = parent;
+    lock_class.in_tree = true;
+    lock_class.parent = parent;
     return node;
   }
 
-  void ParseHierarchy(const Hierarchy& hierarchy) {
+  void ParseHierarchy(Hierarchy hierarchy) {
     std::vector<ClassId> path;
     const auto close = [&] {
       if (path.back().valid()) open_.erase(path.back().index());

@@ -6,6 +6,7 @@
   // no output: TEXT              they do not
   // with: FILE...                further inputs, beside this one
   // flags: FLAG...               for lockplace
+  // link: FLAG...                for the linker
   // expect: NAME...              at the end of a line: the diagnostics that it gets
 
 No other diagnostic may appear. Unless one is an error, the output must compile with no warning,

@@ -9,7 +9,6 @@
 #include "emit/apply_edits.h"
 #include "emit/report.h"
 #include "tests/fuzz/targets.h"
-#include "tools/breakpoints.h"
 #include "tools/check_schedules.h"
 #include "tools/check_script.h"
 

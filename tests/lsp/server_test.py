@@ -213,6 +213,16 @@ class Cxx(Case):
         self.assertIn("  int hits[2] LP_GUARDED_BY(mu) = {};\n};\nLP_UNSHARED int total;",
                       client.texts[path])
 
+    def test_an_annotation_brings_its_include(self):
+        client = self.start()
+        head = "#if 1\n#include <stddef.h>\n#endif\n"
+        (self.folder / "prelude.h").write_text(PRELUDE)
+        path = self.open("a.cpp", head + '#include "prelude.h"\nint total;\n'
+                         "void f() {\n  LP_TRANSACTION();\n  ++total;\n}\n")
+        self.assertEqual(self.act(path, "++total", "Annotate 'total' with LP_UNSHARED"), [])
+        self.assertIn(head + '#include "prelude.h"\n#include <lockplace/lockplace.h>\n'
+                      "LP_UNSHARED int total;", client.texts[path])
+
     def test_hand_locks(self):
         client = self.start()
         path = self.open("hand.cpp", (DATA / "hand.cpp").read_text() +

@@ -30,15 +30,14 @@ runtime_program(runtime_tests_portable OPTIONS -O0 -DLP_DETAIL_NO_FUTEX SOURCES 
 runtime_program(dynamic_tree_tests TSAN OPTIONS -O0 SOURCES dynamic_tree_test.cpp)
 runtime_program(manager_tests OPTIONS -O0 SOURCES manager_test.cpp)
 runtime_program(manager_tests_tsan TSAN OPTIONS -O0 SOURCES granule_test.cpp manager_threads_test.cpp)
+runtime_program(breakpoint_tests TSAN OPTIONS -O0 SOURCES breakpoints_test.cpp)
+runtime_program(scheduler_tests TSAN OPTIONS -O0 SOURCES scheduler_test.cpp)
 foreach(name runtime_tests runtime_tests_tsan runtime_tests_portable manager_tests
-    manager_tests_tsan dynamic_tree_tests)
+    manager_tests_tsan dynamic_tree_tests breakpoint_tests scheduler_tests)
   target_link_libraries(${name} PRIVATE runtime_test_main)
   runtime_test(${name} ${name})
 endforeach()
 
-runtime_program(breakpoint_tests TSAN OPTIONS -O0 SOURCES breakpoints_test.cpp)
-target_link_libraries(breakpoint_tests PRIVATE runtime_test_main)
-runtime_test(breakpoint_tests breakpoint_tests)
 runtime_program(breakpoint_bank TSAN OPTIONS -O0
   SOURCES ${PROJECT_SOURCE_DIR}/examples/breakpoints/undo_bank.cpp)
 runtime_test(breakpoint_bank breakpoint_bank)
@@ -76,7 +75,3 @@ foreach(compiler GCC CLANG)
     message(WARNING "The runtime is not tested with ${name}; install it")
   endif()
 endforeach()
-
-runtime_program(scheduler_tests TSAN OPTIONS -O0 SOURCES scheduler_test.cpp)
-target_link_libraries(scheduler_tests PRIVATE runtime_test_main)
-runtime_test(scheduler_tests scheduler_tests)

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "tests/unit/script_support.h"
+#include "tests/unit/protocol_support.h"
 #include "verify/granule_rules.h"
 #include "verify/interleavings.h"
 #include "verify/plan_checker.h"
@@ -145,11 +145,7 @@ TEST_CASE("granular: random DAGs are serializable and free of deadlock, and need
     PlanOptions unordered = options;
     unordered.deadlock = Deadlock::kAllow;
     Planned(text, unordered);
-    std::vector<LockedSteps> threads;
-    for (const TransactionId id : script.program.transactions.ids()) {
-      threads.push_back(
-          PlannedSteps(script.program.transactions[id], script.plan.transactions[id].plan));
-    }
+    const std::vector<LockedSteps> threads = AsPlanned(script);
     REQUIRE(Explore({{&threads[0], &threads[1], &threads[2]}, &script.program}, 100000).proven());
 
     Plan plan = script.planned().plan;

@@ -318,7 +318,6 @@ LoadedProgram PlannedCxx(const std::string& code) {
   Sources sources;
   Diagnostics diagnostics;
   LoadedProgram loaded{.program = cxx::Link({summary.unit}, sources, diagnostics).program};
-  loaded.program.language = Language::kCxx;
   loaded.plan = PlanProgram(loaded.program, {}, diagnostics);
   REQUIRE(!HasErrors(diagnostics));
   return loaded;

@@ -5,6 +5,7 @@
 
 #include "frontend/cxx/analysis/index.h"
 #include "frontend/cxx/analysis/walk.h"
+#include "frontend/cxx/runtime_include.h"
 #include "tools/lsp/actions.h"
 #include "tools/lsp/views.h"
 
@@ -94,23 +95,6 @@ Edit Unshared(llvm::StringRef text, SourceRange name, std::uint32_t end) {
   return {{name.file, start, start}, "LP_UNSHARED "};
 }
 
-// Ahead of the file's first #include if no #if but a guard can enclose that, or else at the top.
-std::optional<Edit> MissingInclude(llvm::StringRef text, SourceRange name) {
-  const llvm::StringRef before = text.take_front(name.begin);
-  if (before.contains("lockplace/lockplace.h") || before.contains(" LP_GUARDED_BY(")) {
-    return std::nullopt;
-  }
-  std::size_t at = before.find("\n#include");
-  const llvm::StringRef head = before.take_front(at);
-  const bool plain = at != kNpos && !before.starts_with("#include") &&
-                     head.count("#if") <= std::min(head.count("#ifndef"), head.count("#define"));
-  at = plain ? at + 1 : text.starts_with(kByteOrderMark) ? kByteOrderMark.size() : 0;
-  const auto offset = static_cast<std::uint32_t>(at);
-  return Edit{
-      {name.file, offset, offset},
-      fmt::format("#include <lockplace/lockplace.h>{}", text.contains("\r\n") ? "\r\n" : "\n")};
-}
-
 }  // namespace
 
 std::vector<CodeAction> Annotations(const Analysis& analysis, const Diagnostic& diagnostic) {
@@ -128,10 +112,14 @@ std::vector<CodeAction> Annotations(const Analysis& analysis, const Diagnostic& 
     const llvm::StringRef text = sources[name.file].text();
     const std::optional<std::uint32_t> end = DeclaratorEnd(text, name.end);
     if (!end) continue;
+    // An earlier annotation shows that some header has the #include.
+    const bool annotated = text.take_front(name.begin).contains(" LP_GUARDED_BY(");
+    const std::optional<Edit> include =
+        annotated ? std::nullopt : cxx::IncludeRuntime(name, sources);
     const auto offer = [&](const std::string& annotation, Edit edit) {
       CodeAction action{
           fmt::format("Annotate '{}' with {}", variable->qualified, annotation), {}, diagnostic};
-      if (std::optional<Edit> include = MissingInclude(text, name)) action.edits = {*include};
+      if (include) action.edits = {*include};
       action.edits.push_back(std::move(edit));
       actions.push_back(std::move(action));
     };

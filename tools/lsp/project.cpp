@@ -9,7 +9,6 @@
 
 #include "emit/apply_edits.h"
 #include "frontend/script/parser.h"
-#include "passes/plan_program.h"
 #include "tools/check_script.h"
 
 namespace lp::lsp {
@@ -76,12 +75,6 @@ Workspace LinkAndPlan(const cxx::Units& units, const Options& options) {
 }
 
 }  // namespace
-
-cxx::Planner PlannerFor(const PlanOptions& options) {
-  return [options](const Program& program, Diagnostics& diagnostics) {
-    return PlanProgram(program, options, diagnostics);
-  };
-}
 
 bool SurvivesEdits(const Analysis& analysis, const std::vector<Edit>& edits) {
   const Sources& sources = analysis.workspace.sources;

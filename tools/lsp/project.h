@@ -33,8 +33,6 @@ struct Analysis {
   }
 };
 
-cxx::Planner PlannerFor(const PlanOptions& options);
-
 // Whether the program, with these edits, still compiles and has a plan.
 bool SurvivesEdits(const Analysis& analysis, const std::vector<Edit>& edits);
 

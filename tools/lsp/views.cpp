@@ -11,6 +11,7 @@
 #include "emit/script.h"
 #include "emit/text.h"
 #include "ir/flow_graph.h"
+#include "passes/longest_rising.h"
 
 namespace lp::lsp {
 namespace {
@@ -40,18 +41,8 @@ std::set<LockId> HeldOver(const Plan& plan, std::size_t position) {
 
 // Which of the numbers to take out and put elsewhere, as few as can be, to sort them.
 std::vector<bool> OutOfOrder(const std::vector<std::uint32_t>& numbers) {
-  std::vector<std::size_t> ends;  // of the best rising sequence of each length
-  std::vector<std::size_t> previous(numbers.size(), SIZE_MAX);
-  for (std::size_t i = 0; i < numbers.size(); ++i) {
-    const auto end =
-        std::ranges::lower_bound(ends, numbers[i], {}, [&](std::size_t at) { return numbers[at]; });
-    if (end != ends.begin()) previous[i] = *(end - 1);
-    end == ends.end() ? ends.push_back(i) : void(*end = i);
-  }
   std::vector<bool> out(numbers.size(), true);
-  for (std::size_t i = ends.empty() ? SIZE_MAX : ends.back(); i != SIZE_MAX; i = previous[i]) {
-    out[i] = false;
-  }
+  for (const std::size_t i : LongestRising(numbers)) out[i] = false;
   return out;
 }
 

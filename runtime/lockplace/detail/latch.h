@@ -1,4 +1,4 @@
-// What the lock manager and Granule wait with.
+// What the lock manager, Granule and Admission wait with.
 #pragma once
 
 #include <atomic>
