@@ -147,6 +147,11 @@ class Scripts(Case):
         self.assertEqual(self.act(path, "r.h", "Write the locks out"), [])
         self.assertRegex(client.texts[path], r"l\.h, r\.h.*\ntransaction u: w\.z\n")
 
+    def test_schedules_are_checked(self):
+        self.start()
+        self.open("a.txn", "schedule h: R1(x) W2(x) W1(x)\n")
+        self.assertEqual([each["code"] for each in self.findings], ["not-serializable"])
+
     def test_errors_come_and_go(self):
         client = self.start()
         path = self.open("a.txn", "transaction t: r.a, q.b\n")

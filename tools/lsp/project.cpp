@@ -9,6 +9,7 @@
 
 #include "emit/apply_edits.h"
 #include "frontend/script/parser.h"
+#include "tools/check_schedules.h"
 #include "tools/check_script.h"
 
 namespace lp::lsp {
@@ -229,7 +230,10 @@ void Project::RefreshScript(const std::string& path, Build& build) {
   Workspace& workspace = build.analysis->workspace;
   Program program = ParseScript(path, text, workspace.sources, workspace.diagnostics);
   Diagnostics findings;
-  if (workspace.ok()) CheckScript(program, options_.plan, findings);
+  if (workspace.ok()) {
+    CheckScript(program, options_.plan, findings);
+    CheckSchedules(program, nullptr, findings);
+  }
   PlanInto(workspace, {.program = std::move(program)}, options_);
   llvm::append_range(workspace.diagnostics, findings);
 }
