@@ -36,6 +36,7 @@ struct PlanOptions {
   Reorder reorder = Reorder::kBest;
   Deadlock deadlock = Deadlock::kPrevent;
   Dropping dropping = Dropping::kLocal;
+  bool explains = true;           // C++: also find what only a report shows
   std::uint32_t escalate = 1000;  // a granule stands in for more locks within it than this
 };
 

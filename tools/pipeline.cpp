@@ -222,7 +222,9 @@ void PlanAll(Workspace& workspace, const PlanOptions& options, Progress& progres
       loaded.script_edits = PlanEdits(loaded.program, options, workspace);
       continue;
     }
-    loaded.plan = PlanProgram(loaded.program, options, workspace.diagnostics);
+    PlanOptions wanted = options;
+    wanted.explains = keep == Keep::kPlans;
+    loaded.plan = PlanProgram(loaded.program, wanted, workspace.diagnostics);
     CheckPlans(loaded, workspace.diagnostics);
   }
 }

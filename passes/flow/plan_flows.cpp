@@ -156,6 +156,21 @@ std::vector<Interleaving> PriceBreakpoints(const FlowRequest& request, const Pla
   return prices;
 }
 
+// What a report sets beside the plan.
+void AddComparisons(const FlowRequest& request, bool on_tree, Cost unranked_cost,
+                    PlannedTransaction& planned) {
+  const Program& program = request.program;
+  const Transaction& transaction = request.transaction;
+  FlowRequest strict = request;
+  strict.protocol = Protocol::kStrictTwoPhase;
+  const Plan strict_plan = PlaceFlow(strict, *transaction.body);
+  planned.lock_first = LockFirst(program, transaction, strict_plan);
+  planned.strict_cost = strict_plan.cost;
+  planned.unmoved_cost = on_tree ? planned.plan.cost : PlaceFlow(request, *transaction.body).cost;
+  planned.unordered_cost = on_tree ? planned.plan.cost : std::min(unranked_cost, planned.plan.cost);
+  planned.dependencies = FlowDependencies(transaction, planned.dependencies_cut);
+}
+
 bool MustPrecede(const Program& program, ClassId first, ClassId second) {
   std::set<ClassId> reached = {first};
   for (std::size_t size = 0; size != reached.size();) {
@@ -264,22 +279,16 @@ ProgramPlan PlanFlows(const Program& program, const PlanOptions& options,
   for (const TransactionId id : demands.ids()) {
     const Transaction& transaction = program.transactions[id];
     PlannedTransaction planned{.plan = std::move(plans[id])};
-    PriceFallbacks(request(id), planned.plan);
     const bool on_tree = !is_strict && FitsTree(program, transaction);
+    if (options.explains && !on_tree) {
+      ExplainMoves(request(id), options.reorder, planned.plan);
+      PriceFallbacks(request(id), planned.plan);
+    }
     if (on_tree) planned.plan = PlaceTreeFlow(program, transaction);
     NameProtocol(program, transaction, options, planned.plan);
     CheckGates(program, transaction, planned.plan, found);
     WarnOfSlowSteps(transaction, planned.plan, found);
-    FlowRequest strict = request(id);
-    strict.protocol = Protocol::kStrictTwoPhase;
-    const Plan strict_plan = PlaceFlow(strict, *transaction.body);
-    planned.lock_first = LockFirst(program, transaction, strict_plan);
-    planned.strict_cost = strict_plan.cost;
-    planned.unmoved_cost =
-        on_tree ? planned.plan.cost : PlaceFlow(request(id), *transaction.body).cost;
-    planned.unordered_cost =
-        on_tree ? planned.plan.cost : std::min(unranked[id].cost, planned.plan.cost);
-    planned.dependencies = FlowDependencies(transaction, planned.dependencies_cut);
+    if (options.explains) AddComparisons(request(id), on_tree, unranked[id].cost, planned);
     // The order was chosen among two orders of the steps, not among all.
     const bool could_move =
         options.reorder == Reorder::kBest && Cheaper(planned.unordered_cost, planned.plan.cost);

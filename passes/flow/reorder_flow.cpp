@@ -151,6 +151,10 @@ Cost Floor(const FlowRequest& request) {
   return floor;
 }
 
+bool MayMove(const Transaction& transaction, Reorder strategy) {
+  return strategy != Reorder::kNone && !transaction.keep_order && !transaction.locks.empty();
+}
+
 class Reorderer {
  public:
   Reorderer(const FlowRequest& request, Reorder strategy)
@@ -161,8 +165,7 @@ class Reorderer {
 
   Plan Run(const Statement* start) {
     Cost bound = Floor(request_);
-    const bool moves =
-        strategy_ != Reorder::kNone && !transaction_.keep_order && !transaction_.locks.empty();
+    const bool moves = MayMove(transaction_, strategy_);
     if (moves && start != nullptr) Consider(*start);
     for (const Path& path : moves ? BlocksOf(*best_.body) : std::vector<Path>()) {
       const Cost block_bound = Improve(path);
@@ -171,7 +174,6 @@ class Reorderer {
         bound = std::max(bound, block_bound);
       }
     }
-    if (moves) Explain(*transaction_.body, *best_.body);
     best_.lower_bound = std::min(bound, best_.cost);
     best_.proven_optimal =
         !Cheaper(bound, best_.cost) || (transaction_.keep_order && best_.rung <= Rung::kOrder);
@@ -208,78 +210,84 @@ class Reorderer {
     return found.lower_bound;
   }
 
-  void Explain(const Statement& source, const Statement& moved) {
-    std::map<SourceRange, std::size_t> positions;
-    for (std::size_t i = 0; i < moved.children.size(); ++i) positions[moved.children[i].range] = i;
-    const bool is_block = source.kind == Statement::Kind::kBlock;
-    for (std::size_t i = 0; i < source.children.size(); ++i) {
-      Explain(source.children[i],
-              moved.children[is_block ? positions.at(source.children[i].range) : i]);
-    }
-    if (!is_block || source.children.size() < 2 || source.children.size() > kMostExplained) return;
-
-    const std::vector<Movable> movables = MovablesOf(transaction_, source);
-    BlockSequence block = SequenceOf(request_, *transaction_.body, source, movables);
-    Order order;
-    for (const StepId step : block.sequence.steps.ids()) order.push_back(step);
-    const auto movable = [&](StepId step) {
-      return step.index() > 0 && step.index() <= movables.size() ? &movables[step.index() - 1]
-                                                                 : nullptr;
-    };
-    const auto position = [&](StepId step) {
-      return positions.at(source.children[movable(step)->begin].range);
-    };
-    std::ranges::sort(order.begin() + 1, order.end() - 1, {}, position);
-    std::erase_if(block.sequence.precedences, [&](const Precedence& each) {
-      return movable(StepId(each.before)) != nullptr && movable(StepId(each.after)) != nullptr &&
-             position(StepId(each.before)) > position(StepId(each.after));
-    });
-    const auto named = [&](StepId step) {
-      const StepId first = movable(step) != nullptr ? movable(step)->first_step : StepId();
-      return first.valid() ? "step " + std::to_string(std::ranges::find(best_.order, first) -
-                                                      best_.order.begin() + 1)
-                           : "the end of its block";
-    };
-    for (const StepMove& move : FindMoves(block.sequence, order)) {
-      if (movable(move.step) == nullptr || !movable(move.step)->first_step.valid()) continue;
-      const std::string why =
-          movable(move.step)->locks.empty() ? "it needs no lock"
-          : move.shortened.valid()
-              ? "that holds '" + transaction_.locks[block.locks[move.shortened.index()]].name +
-                    "' for less time"
-              : "that makes room for a cheaper placement";
-      best_.moves.push_back(
-          {movable(move.step)->first_step,
-           (move.earlier ? "moved before " : "moved after ") + named(move.other) + ": " + why,
-           std::max(move.saving, 0.0)});
-    }
-    if (!transaction_.breakpoints.empty()) return;  // the sequence knows nothing of them
-    const std::optional<StepMove> blocked = FindBlockedMove(block.sequence, order);
-    if (!blocked || movable(blocked->step) == nullptr || movable(blocked->other) == nullptr ||
-        !movable(blocked->step)->first_step.valid() ||
-        (best_.blocked_move && best_.blocked_move->saving >= blocked->saving)) {
-      return;
-    }
-    const auto [first, second] = std::minmax(blocked->step, blocked->other);
-    const std::optional<std::string> why =
-        FindDependency(transaction_, *movable(first), *movable(second));
-    best_.blocked_move = {movable(blocked->step)->first_step,
-                          (blocked->earlier ? "cannot move before " : "cannot move after ") +
-                              named(blocked->other) + ": " +
-                              why.value_or("they depend on each other"),
-                          blocked->saving};
-  }
-
   const FlowRequest& request_;
   const Transaction& transaction_;
   Reorder strategy_;
   Plan best_;
 };
 
+void ExplainBlocks(const FlowRequest& request, const Statement& source, const Statement& moved,
+                   Plan& plan) {
+  const Transaction& transaction = request.transaction;
+  std::map<SourceRange, std::size_t> positions;
+  for (std::size_t i = 0; i < moved.children.size(); ++i) positions[moved.children[i].range] = i;
+  const bool is_block = source.kind == Statement::Kind::kBlock;
+  for (std::size_t i = 0; i < source.children.size(); ++i) {
+    ExplainBlocks(request, source.children[i],
+                  moved.children[is_block ? positions.at(source.children[i].range) : i], plan);
+  }
+  if (!is_block || source.children.size() < 2 || source.children.size() > kMostExplained) return;
+
+  const std::vector<Movable> movables = MovablesOf(transaction, source);
+  BlockSequence block = SequenceOf(request, *transaction.body, source, movables);
+  Order order;
+  for (const StepId step : block.sequence.steps.ids()) order.push_back(step);
+  const auto movable = [&](StepId step) {
+    return step.index() > 0 && step.index() <= movables.size() ? &movables[step.index() - 1]
+                                                               : nullptr;
+  };
+  const auto position = [&](StepId step) {
+    return positions.at(source.children[movable(step)->begin].range);
+  };
+  std::ranges::sort(order.begin() + 1, order.end() - 1, {}, position);
+  std::erase_if(block.sequence.precedences, [&](const Precedence& each) {
+    return movable(StepId(each.before)) != nullptr && movable(StepId(each.after)) != nullptr &&
+           position(StepId(each.before)) > position(StepId(each.after));
+  });
+  const auto named = [&](StepId step) {
+    const StepId first = movable(step) != nullptr ? movable(step)->first_step : StepId();
+    return first.valid() ? "step " + std::to_string(std::ranges::find(plan.order, first) -
+                                                    plan.order.begin() + 1)
+                         : "the end of its block";
+  };
+  for (const StepMove& move : FindMoves(block.sequence, order)) {
+    if (movable(move.step) == nullptr || !movable(move.step)->first_step.valid()) continue;
+    const std::string why = movable(move.step)->locks.empty() ? "it needs no lock"
+                            : move.shortened.valid()
+                                ? "that holds '" +
+                                      transaction.locks[block.locks[move.shortened.index()]].name +
+                                      "' for less time"
+                                : "that makes room for a cheaper placement";
+    plan.moves.push_back(
+        {movable(move.step)->first_step,
+         (move.earlier ? "moved before " : "moved after ") + named(move.other) + ": " + why,
+         std::max(move.saving, 0.0)});
+  }
+  if (!transaction.breakpoints.empty()) return;  // the sequence knows nothing of them
+  const std::optional<StepMove> blocked = FindBlockedMove(block.sequence, order);
+  if (!blocked || movable(blocked->step) == nullptr || movable(blocked->other) == nullptr ||
+      !movable(blocked->step)->first_step.valid() ||
+      (plan.blocked_move && plan.blocked_move->saving >= blocked->saving)) {
+    return;
+  }
+  const auto [first, second] = std::minmax(blocked->step, blocked->other);
+  const std::optional<std::string> why =
+      FindDependency(transaction, *movable(first), *movable(second));
+  plan.blocked_move = {movable(blocked->step)->first_step,
+                       (blocked->earlier ? "cannot move before " : "cannot move after ") +
+                           named(blocked->other) + ": " + why.value_or("they depend on each other"),
+                       blocked->saving};
+}
+
 }  // namespace
 
 Plan ReorderFlow(const FlowRequest& request, Reorder strategy, const Statement* start) {
   return Reorderer(request, strategy).Run(start);
+}
+
+void ExplainMoves(const FlowRequest& request, Reorder strategy, Plan& plan) {
+  if (MayMove(request.transaction, strategy))
+    ExplainBlocks(request, *request.transaction.body, *plan.body, plan);
 }
 
 std::vector<Dependency> FlowDependencies(const Transaction& transaction, bool& cut) {

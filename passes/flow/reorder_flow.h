@@ -9,8 +9,11 @@
 namespace lp {
 
 // The cheapest plan found, from the source order and from `start` if that is given. It has its
-// moves, its blocked move and its lower bound too.
+// lower bound too.
 Plan ReorderFlow(const FlowRequest& request, Reorder strategy, const Statement* start = nullptr);
+
+// Adds the moves and the blocked move to a plan of ReorderFlow.
+void ExplainMoves(const FlowRequest& request, Reorder strategy, Plan& plan);
 
 // Between the first steps of sibling statements, without those that the others imply.
 std::vector<Dependency> FlowDependencies(const Transaction& transaction, bool& cut);
