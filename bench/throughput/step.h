@@ -67,11 +67,16 @@ BENCH_PURE LP_UNSHARED inline long Wait(long value) noexcept {
   return value;
 }
 
-// Returns `value`, at the cost of one step.
-inline long Step(long value) noexcept {
-  if constexpr (kSteps == Steps::kComputing) return Compute(value);
-  if constexpr (kSteps == Steps::kWaiting) return Wait(value);
-  return value;
+// Returns `value`, at the cost of one step. As a template it has no trace of the other kinds.
+template <Steps Kind = kSteps>
+long Step(long value) noexcept {
+  if constexpr (Kind == Steps::kComputing) {
+    return Compute(value);
+  } else if constexpr (Kind == Steps::kWaiting) {
+    return Wait(value);
+  } else {
+    return value;
+  }
 }
 
 }  // namespace bench

@@ -36,7 +36,7 @@ TEST_CASE("a walk holds the nodes that it keeps, and no others") {
         return random() % 8 == 0 ? nullptr : &nodes[random() % nodes.size()];
       };
       const auto edge_of = [](Node* node) {
-        return EdgeAt(node != nullptr ? &node->next : nullptr);
+        return EdgeAt(node != nullptr ? static_cast<const void*>(&node->next) : nullptr);
       };
       for (int call = 0; call < 60; ++call) {
         Node* const first = pick();

@@ -73,7 +73,7 @@ class Batch {
  private:
   // On the heap, the order follows the items.
   static Wanted** OrderAfter(Wanted* items, std::size_t capacity) {
-    return static_cast<Wanted**>(static_cast<void*>(items + capacity));
+    return reinterpret_cast<Wanted**>(items + capacity);
   }
 
   // Neither of S and IX covers the other, so the first request for a mutex asks for them all.

@@ -159,7 +159,7 @@ class alignas(64) ThreadLocks {
   LP_DETAIL_OUTLINE void Release(SlotSet slots) {
     Hold* const list = holds.data();
     for (std::size_t i = holds.size(); i-- > base_;) {
-      if (list[i].mutex != nullptr && (list[i].slots &= ~slots) == 0) Unlock(list[i]);
+      Release(list[i], slots);
     }
     DropTrailingGaps();
   }
@@ -169,8 +169,7 @@ class alignas(64) ThreadLocks {
     for (; positions != 0; positions &= positions - 1) {
       const auto position = static_cast<std::size_t>(__builtin_ctzll(positions));
       if (position >= holds.size()) return;
-      Hold& hold = holds.data()[position];
-      if (hold.mutex != nullptr && (hold.slots &= ~slots) == 0) Unlock(hold);
+      Release(holds.data()[position], slots);
     }
   }
 
@@ -223,6 +222,11 @@ class alignas(64) ThreadLocks {
   static void Unlock(Hold& hold) {
     hold.kind->unlock(std::exchange(hold.mutex, nullptr));
     if (hold.meter != nullptr) hold.meter->Unlocked();
+  }
+
+  static void Release(Hold& hold, SlotSet slots) {
+    hold.slots &= ~slots;
+    if (hold.mutex != nullptr && hold.slots == 0) Unlock(hold);
   }
 
   void ReleaseAll() {
