@@ -456,6 +456,7 @@ class Placer {
                  : Ordering()       ? Rung::kOrder
                                     : Rung::kNone;
     if (!explains_) return;
+    DeferColdReleases(request_.program, transaction_, graph_, plan_);
     NodeSets held;
     for (const State& state : states_) held.Add(state.must);
     plan_.round_releases = FindRoundReleases(transaction_, plan_, graph_, *ahead_, held);

@@ -131,6 +131,16 @@ void counted() {
   for (Row& row : rows) row.pair[1] += 1;
 }
 
+// Nor does it release one.
+// plan counted_last: lock row.mu; lock count_mu; count += 1; unlock row.mu; return
+long counted_last(Row& row) {
+  LP_TRANSACTION();
+  LP_KEEP_ORDER();
+  const long seen = row.pair[1] += 1;
+  count += 1;
+  return seen;
+}
+
 int main() {
   alarm(20);
   std::thread sleeper(slow);
@@ -151,5 +161,6 @@ int main() {
     late_write(operations);
     repeated();
     counted();
+    counted_last(rows[key()]);
   });
 }
