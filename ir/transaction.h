@@ -143,9 +143,10 @@ struct Step {
   bool has_effect = false;            // running it twice would show, so no restart can follow it
   bool may_leave =
       false;  // may throw, return or end the program, so it may be what guards a pointer
-  bool may_fail = false;       // may throw for want of memory
-  bool only_declares = false;  // nothing shows if it is skipped on the way out
-  std::string slow_call;       // the name of one that does I/O or sleeps
+  bool may_fail = false;        // may throw for want of memory
+  bool passes_objects = false;  // may destroy an object, or hand one to another thread
+  bool only_declares = false;   // nothing shows if it is skipped on the way out
+  std::string slow_call;        // the name of one that does I/O or sleeps
 };
 
 // A lock or unlock step that a script's author wrote, standing before access step `position`.

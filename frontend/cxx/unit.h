@@ -115,6 +115,7 @@ struct Expr {
     kOutside = 1U << 26U,          // kLibrary: from neither the C nor the C++ standard library
     kZeroIfTaken = 1U << 27U,      // kLock with kTry: it gives zero or false if it succeeds
     kAsserts = 1U << 28U,          // kRequire: the function checks this at run time
+    kLazy = 1U << 29U,  // kGlobal: its first use initialises all the thread-locals of its file
   };
 
   Kind kind = Kind::kCompute;

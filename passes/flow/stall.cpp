@@ -28,6 +28,10 @@ NodeId AfterHotSteps(const Program& program, const Transaction& transaction, con
     if (!node.step.valid() || node.next.size() != 1) return {};
     gap = node.next.front();
     const Step& step = transaction.steps[node.step];
+    // The cold mutex must outlive the step.
+    if (step.may_leave || step.may_fail || step.passes_objects ||
+        std::ranges::count(plan.locks[release.lock].renamed_by, node.step) != 0)
+      return {};
     const auto hot = std::ranges::find_if(
         step.uses, [&](const Use& use) { return weight(use.lock) >= kHotter * cold; });
     time += step.duration;
@@ -77,7 +81,10 @@ void DeferColdReleases(const Program& program, const Transaction& transaction,
       return other.gap == gap && other.kind == Action::Kind::kRelease;
     });
     if (is_last && !transaction.breakpoints.empty()) continue;
-    action.gap = is_last ? NodeId() : gap;
+    const bool repeats = std::ranges::any_of(plan.actions, [&](const Action& other) {
+      return other.gap == gap && other.kind == Action::Kind::kRelease && other.lock == action.lock;
+    });
+    action.gap = is_last || repeats ? NodeId() : gap;
     action.position = graph.nodes[gap].position;
     action.reason += ", after the hotter lock";
   }

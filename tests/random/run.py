@@ -84,6 +84,8 @@ def check_all(tools: Tools, seeds: list[int], batch_size: int, jobs: int, counts
         list(pool.map(lambda batch, tally: check(tools, batch, tally), batches, tallies))
     passed = sum(tally.passed for tally in tallies)
     print(f"{passed} of {len(seeds)} worlds passed, with {passed * TRANSACTIONS} transactions")
+    if any(tally.failed for tally in tallies):
+        print("There were failures; a world that failed in its batch may have passed alone.")
     rungs: Counter[str] = sum((tally.rungs for tally in tallies), Counter())
     for rung, count in rungs.most_common():
         print(f"  {rung:8}{count:6}{count / sum(rungs.values()):7.1%}")

@@ -12,6 +12,8 @@ namespace place {
 Key Effects() { return KeyOf("effects"); }
 Key Fence() { return KeyOf("fence"); }
 Key AnyMemory() { return KeyOf("memory"); }
+Key Errno() { return KeyOf("errno"); }
+Key Unshared() { return KeyOf("unshared globals"); }
 }  // namespace place
 
 namespace {
@@ -104,6 +106,9 @@ void Evaluator::AccessShared(const Value& object, const Type& type, unsigned how
   for (const Key origin : object.origins) {
     NotePlace(origin, writes, label);
     if (writes) NoteRenaming(origin);
+    const Variable& variable = *index_.FindVariable(origin);
+    if (variable.unshared && !variable.is_field && !variable.in_library)
+      NotePlace(place::Unshared(), false, label);
   }
   for (const Key each : types) {
     NotePlace(WrittenThroughPointer(each), writes && anonymous,
@@ -244,6 +249,7 @@ void Evaluator::NoteDestruction(const Value& object, const Type& type, bool last
   }
   NoteNodesEnding(type, IsPrivate(victims), span);
   if (IsPrivate(victims)) return;
+  step_.passes_objects = true;
   const bool unlikely = unlikely_ends_ > 0;
   const Span& at = span.valid() ? span : declaring_->span;
   for (const Key home : footprint.mutexes) {

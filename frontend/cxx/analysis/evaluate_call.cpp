@@ -33,6 +33,22 @@ bool MayLeave(const Index& index, const Function& function, std::set<Key>& seen)
          });
 }
 
+// The globals that need no lock and that the function or its callees name; or place::Unshared().
+void FindUnshared(const Index& index, const Function& function, std::set<Key>& seen,
+                  SmallSet<Key>& places) {
+  if (!function.span.valid() || !seen.insert(function.key).second) return;
+  if (function.body.empty()) return void(places.Add(place::Unshared()));
+  ForEachExprWithin(function.body.front(), [&](const Stmt& /*statement*/, const Expr& expr) {
+    using Kind = Expr::Kind;
+    const Variable* global = expr.kind == Kind::kGlobal ? index.FindVariable(expr.key) : nullptr;
+    if (global != nullptr && global->unshared && !global->constant) places.Add(expr.key);
+    if (expr.kind == Kind::kIndirect || expr.Has(Expr::kVirtual)) places.Add(place::Unshared());
+    if (expr.kind != Kind::kCall && expr.kind != Kind::kCallback) return;
+    for (const Function* callee : index.Definitions(expr.key))
+      FindUnshared(index, *callee, seen, places);
+  });
+}
+
 }  // namespace
 
 Evaluator::ContextId Evaluator::ContextFor(const Function& callee, const Expr& at, bool& merged) {
@@ -248,6 +264,10 @@ Value Evaluator::CallOpaque(const Function& callee, const Value& self,
   NoteEffect(false);
   std::set<Key> seen;
   if (MayLeave(index_, callee, seen)) NoteExit();
+  SmallSet<Key> unshared;
+  seen.clear();
+  FindUnshared(index_, callee, seen, unshared);
+  for (const Key each : unshared) NotePlace(each, true, "a global that needs no lock");
   return Return(reached, operands, result, at);
 }
 

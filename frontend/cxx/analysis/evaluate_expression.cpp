@@ -158,6 +158,7 @@ Value Evaluator::EvaluateLocal(const Expr& expr) {
 Value Evaluator::EvaluateGlobal(const Expr& expr) {
   const Variable& global = *index_.FindVariable(expr.key);
   Value object = Select({.flags = Value::kReached | Value::kLoose}, global, expr);
+  step_.dispatches = step_.dispatches || expr.Has(Expr::kLazy);
   if (AtTop() && global.owner == root_.key) {  // a static local
     step_.variables.Add(global.key);
     if (basis_ != nullptr) basis_->variables.Add(global.key);

@@ -192,7 +192,11 @@ void Evaluator::NoteChange(const LibraryCall& call, const Operand& operand, bool
       call.name != "extract")
     return;
   const bool local = !Published(operand.self).IsShared();
-  if (!local && unlikely_ends_ == 0 && index_.FootprintOf(type).shares_pointers)
+  // A share that was made before the transaction may be the only one.
+  const bool from_outside = std::ranges::any_of(operand.self.slots, [&](const Slot& slot) {
+    return cells_[slot.cell].life == Cell::Life::kOutside;
+  });
+  if ((!local || from_outside) && unlikely_ends_ == 0 && index_.FootprintOf(type).shares_pointers)
     step_.disowns = true;
   const bool destroys =
       is_object ? !library::OnlyAdds(call.name, type.name) : call.name.starts_with("erase");
@@ -258,6 +262,12 @@ void Evaluator::NoteLibraryEffects(const LibraryCall& call) {
                                 : expr.Has(Expr::kOutside) || owner == "random_device" ||
                                       (call.operands.empty() && !expr.Has(Expr::kConstructor) &&
                                        !library::IsConstant(name));
+  if (name == "__errno_location") {
+    NotePlace(place::Errno(), true, "errno");
+    NoteEffect(false);
+  } else if ((expr.Has(Expr::kCFunction) || hidden_state || slow) && !expr.Has(Expr::kPure)) {
+    step_.marks.Add(place::Errno());
+  }
   if (expr.Has(Expr::kNoReturn)) return NoteExit();
   if (slow || synchronises || (hidden_state && !expr.Has(Expr::kPure))) {
     NoteEffect(synchronises || name == "now" || name.starts_with("pthread_") ||

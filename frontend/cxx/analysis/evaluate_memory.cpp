@@ -152,6 +152,7 @@ void Evaluator::Store(const Value& object, const Value& value, bool first, const
   }
   if (shared.IsShared()) {
     Publish(value, shared.Protection());
+    step_.passes_objects = step_.passes_objects || !value.IsEmpty();
     if (shared.Has(Value::kExempt) &&
         stashed_.Join({.owners = value.owners, .carriers = value.carriers}))
       ++changes_;

@@ -37,6 +37,8 @@ namespace place {
 Key Effects();    // I/O, atomics and the like, which keep their order
 Key Fence();      // every access to shared memory reads it
 Key AnyMemory();  // and so does every address that is computed from shared memory
+Key Errno();
+Key Unshared();  // the globals that need no lock, which a function with no body may write
 }  // namespace place
 
 class Evaluator {

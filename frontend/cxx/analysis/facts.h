@@ -137,8 +137,9 @@ struct StepFacts {
   bool may_fail = false;
   bool may_fault = false;
   bool loops = false;
-  bool dispatches = false;  // it makes a virtual or indirect call
-  bool disowns = false;     // it may leave a local shared_ptr as the last owner
+  bool dispatches = false;      // it makes a virtual or indirect call
+  bool passes_objects = false;  // it may destroy an object, or hand one to another thread
+  bool disowns = false;         // it may leave a local shared_ptr as the last owner
 };
 
 // `first` was held by hand while `second` was taken.

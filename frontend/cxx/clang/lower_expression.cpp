@@ -232,9 +232,12 @@ Expr BodyLowering::LocalObject(const clang::VarDecl* variable) {
 Expr BodyLowering::Global(const clang::VarDecl* variable, const Span& span) {
   const Key key = unit_.VariableKey(variable);
   Expr object{.kind = Kind::kGlobal, .key = key, .span = span};
-  if (variable->getType()->isReferenceType()) object = Make(Kind::kReference, std::move(object));
   // Its first use on a thread runs its initializer.
   const clang::Expr* value = variable->getAnyInitializer();
+  if (variable->getTLSKind() == clang::VarDecl::TLS_Dynamic && !variable->isStaticLocal() &&
+      (value == nullptr || !variable->hasConstantInitialization()))
+    object.flags |= Expr::kLazy;
+  if (variable->getType()->isReferenceType()) object = Make(Kind::kReference, std::move(object));
   const bool lazy = variable->getTLSKind() == clang::VarDecl::TLS_Dynamic &&
                     !variable->isStaticLocal() && value != nullptr && declaring_ != key;
   if (!lazy) return object;

@@ -179,6 +179,7 @@ Transaction Finish(const Index& index, const Sources& sources, const LockClasses
               .has_effect = facts.has_effect,
               .may_leave = may_leave,
               .may_fail = facts.may_fail,
+              .passes_objects = facts.passes_objects || facts.disowns,
               .only_declares = !facts.has_effect && !facts.assigns && !may_leave};
     if (!facts.slow_calls.empty()) step.slow_call = facts.slow_calls.front().name;
     for (const Span& marker : facts.nested) {

@@ -40,7 +40,8 @@ void Absorb(StepFacts& into, const StepFacts& from) {
   Append(into.diagnostics, from.diagnostics);
   for (const auto flag :
        {&StepFacts::has_effect, &StepFacts::assigns, &StepFacts::may_leave, &StepFacts::may_fail,
-        &StepFacts::may_fault, &StepFacts::loops, &StepFacts::disowns, &StepFacts::dispatches}) {
+        &StepFacts::may_fault, &StepFacts::loops, &StepFacts::disowns, &StepFacts::passes_objects,
+        &StepFacts::dispatches}) {
     into.*flag = into.*flag || from.*flag;
   }
 }
