@@ -192,6 +192,7 @@ void ExplainWaits(const Program& program, const Group& group, const Numbering& t
 }  // namespace
 
 void PlanAdmissions(const Program& program, ProgramPlan& plan, Diagnostics& diagnostics) {
+  if (!HasBreakpoints(program)) return;
   for (const Group& group : GroupsWithBreakpoints(program)) {
     const Numbering types(program, group);
     const Transaction& host = program.transactions[*llvm::find_if(

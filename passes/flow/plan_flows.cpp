@@ -151,8 +151,10 @@ std::vector<Interleaving> PriceBreakpoints(const FlowRequest& request, const Pla
   for (const Breakpoint& point : request.transaction.breakpoints)
     types.insert(point.types.begin(), point.types.end());
   std::vector<Interleaving> prices;
+  if (types.empty()) return prices;
+  const Cost unbroken = cost_to("");
   prices.reserve(types.size());
-  for (const std::string& type : types) prices.push_back({type, cost_to(type), cost_to("")});
+  for (const std::string& type : types) prices.push_back({type, cost_to(type), unbroken});
   return prices;
 }
 
@@ -297,9 +299,10 @@ ProgramPlan PlanFlows(const Program& program, const PlanOptions& options,
     result.transactions.Add(std::move(planned));
   }
   PlanAdmissions(program, result, found);
-  for (const TransactionId id : demands.ids())
-    result.transactions[id].interleavings =
-        PriceBreakpoints(request(id), result.transactions[id].plan);
+  for (const TransactionId id : demands.ids()) {
+    PlannedTransaction& planned = result.transactions[id];
+    if (options.explains) planned.interleavings = PriceBreakpoints(request(id), planned.plan);
+  }
   diagnostics.insert(diagnostics.end(), found.begin(), found.end());
   if (HasErrors(found)) result.transactions = {};
   return result;
